@@ -1,0 +1,22 @@
+"""First detection of threshold crossings under intermittent sensing.
+
+An independent companion to Kumar, Zodage and Santhanam, Phys. Rev. E 104, L052103 (2021).
+"""
+
+from paperlib.system import models
+from paperlib.system.checks import AccuracyError, TooLargeError
+from paperlib.system.durations import PhaseType
+from paperlib.system.processes import BirthDeath, MarkovChain
+from paperlib.system.sensors import PeriodicSensor, PhaseTypeSensor, Sensor
+
+__all__ = [
+    "AccuracyError",
+    "BirthDeath",
+    "MarkovChain",
+    "PeriodicSensor",
+    "PhaseType",
+    "PhaseTypeSensor",
+    "Sensor",
+    "TooLargeError",
+    "models",
+]

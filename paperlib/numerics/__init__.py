@@ -1,0 +1,1 @@
+"""Numerical kernels for absorbing Markov chains. They know nothing of sensors."""

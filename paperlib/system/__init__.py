@@ -1,0 +1,1 @@
+"""What is being studied: processes, ready models and sensors."""

@@ -1,0 +1,88 @@
+"""Argument checks whose errors name the argument, its value and what is allowed."""
+
+import math
+import reprlib
+from collections.abc import Sequence
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+
+
+class AccuracyError(ArithmeticError):
+    """A result cannot be delivered to its stated accuracy; the message says what to do."""
+
+
+class TooLargeError(ValueError):
+    """A request is past a stated limit of size or work; the message names the limit."""
+
+
+def _is_number(value: object) -> bool:
+    # The exact types come first because the abstract check is slow.
+    return type(value) in (int, float) or (isinstance(value, Real) and not isinstance(value, bool))
+
+
+def non_negative(name: str, value: Any, *, zero: bool = True) -> float:
+    """Return a finite number that is at least 0, or above 0 if `zero` is false."""
+    if _is_number(value) and 0 <= value < math.inf and (zero or value > 0):
+        return float(value)
+    error = ValueError if _is_number(value) else TypeError
+    raise error(f"{name} must be a finite number {'>=' if zero else '>'} 0, got {shown(value)}")
+
+
+def whole(name: str, value: Any, low: int, high: int | None = None) -> int:
+    """Return a whole number in low..high. A float such as 1e6 counts as whole."""
+    if (
+        _is_number(value)
+        and (isinstance(value, int | Integral) or float(value).is_integer())
+        and low <= value
+        and (high is None or value <= high)
+    ):
+        return int(value)
+    allowed = f">= {low}" if high is None else f"from {low} to {high}"
+    error = ValueError if _is_number(value) else TypeError
+    raise error(f"{name} must be a whole number {allowed}, got {shown(value)}")
+
+
+def one_of(name: str, value: Any, allowed: Sequence[str]) -> str:
+    """Return `value` if it is one of the allowed words."""
+    if isinstance(value, str) and value in allowed:
+        return value
+    raise ValueError(f"{name} must be one of {', '.join(map(repr, allowed))}, got {shown(value)}")
+
+
+def real_array(name: str, values: Any) -> Floats:
+    """Return a fresh float array of any shape, with no NaN in it."""
+    try:
+        array = np.asarray(values)
+        if array.dtype == object and all(map(_is_number, array.flat)):
+            array = array.astype(float)
+    except ValueError:
+        raise ValueError(f"{name} must have rows of equal length, got {shown(values)}") from None
+    if array.dtype.kind not in "iuf":
+        raise TypeError(f"{name} must hold real numbers, got {shown(values)}")
+    if np.isnan(array).any():
+        where = "".join(f"[{i}]" for i in np.argwhere(np.isnan(array))[0])
+        raise ValueError(f"{name}{where} must be a number, got nan")
+    return array.astype(float)
+
+
+def non_negative_vector(name: str, values: Any) -> Floats:
+    """Return a read-only, non-empty vector of finite numbers that are at least 0."""
+    vector = real_array(name, values)
+    if vector.ndim != 1 or vector.size == 0:
+        raise ValueError(f"{name} must be a non-empty, flat sequence, got {shown(values)}")
+    for index in np.flatnonzero((vector < 0) | np.isinf(vector))[:1]:
+        non_negative(f"{name}[{index}]", vector[index])
+    vector.flags.writeable = False
+    return vector
+
+
+def shown(value: Any) -> str:
+    """A short repr of a value for an error message."""
+    return reprlib.repr(value.item() if isinstance(value, np.generic) else value)

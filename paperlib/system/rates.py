@@ -1,0 +1,56 @@
+"""The jumps of a continuous-time Markov chain, in a form that compiled code can read."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from paperlib.system.checks import Floats, Ints
+
+
+class Rates(NamedTuple):
+    """Positive off-diagonal rates in compressed rows.
+
+    State i jumps to `target[k]` at `rate[k]`, for k in `range(first[i], first[i + 1])`. The
+    diagonal is never stored: a small rate would be lost in it.
+    """
+
+    first: Ints
+    target: Ints
+    rate: Floats
+
+    @classmethod
+    def from_jumps(cls, size: int, source: Any, target: Any, rate: Any) -> "Rates":
+        """Collect jumps, adding up repeated ones and dropping those that change nothing."""
+        source, target, rate = np.broadcast_arrays(source, target, rate)
+        real = (source != target) & (rate > 0)
+        matrix = sparse.csr_array((rate[real], (source[real], target[real])), shape=(size, size))
+        return cls(
+            matrix.indptr.astype(np.int64),
+            matrix.indices.astype(np.int64),
+            matrix.data.astype(float),
+        )
+
+    @classmethod
+    def from_matrix(cls, matrix: Any) -> "Rates":
+        """The off-diagonal part of a dense or sparse square matrix."""
+        entries = sparse.coo_array(matrix)
+        return cls.from_jumps(entries.shape[0], entries.row, entries.col, entries.data)
+
+    @property
+    def size(self) -> int:
+        """The number of states."""
+        return len(self.first) - 1
+
+    def source(self) -> Ints:
+        """The state that each jump leaves."""
+        return np.repeat(np.arange(self.size), np.diff(self.first))
+
+    def total(self) -> Floats:
+        """The rate of leaving each state."""
+        return np.bincount(self.source(), self.rate, self.size).astype(float)
+
+    def matrix(self) -> sparse.csr_array:
+        """A copy as a SciPy matrix with an empty diagonal."""
+        shape = (self.size, self.size)
+        return sparse.csr_array((self.rate, self.target, self.first), shape=shape, copy=True)

@@ -1,0 +1,172 @@
+"""Sensors that switch on and off, independently of the process."""
+
+from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from paperlib.system import checks
+from paperlib.system.checks import Floats, Mask
+from paperlib.system.durations import PhaseType
+from paperlib.system.rates import Rates
+
+STATES = ("active", "inactive")
+STARTS = (*STATES, "stationary")
+
+
+class Switching(NamedTuple):
+    """A random sensor as a small Markov chain of phases."""
+
+    rates: Rates
+    active: Mask
+    initial: Floats
+
+
+@dataclass(frozen=True)
+class Sensor:
+    """The paper's sensor: it wakes at rate `alpha` and sleeps at rate `beta` (0: never).
+
+    Example:
+        >>> import paperlib as pl
+        >>> pl.Sensor(alpha=1, beta=3).duty_cycle
+        0.25
+    """
+
+    alpha: float
+    beta: float
+
+    def __post_init__(self) -> None:
+        for name in ("alpha", "beta"):
+            object.__setattr__(self, name, checks.non_negative(name, getattr(self, name)))
+
+    @property
+    def duty_cycle(self) -> float:
+        """The long-run fraction of time that the sensor is active."""
+        return float(self._initial("stationary")[0])
+
+    def probability(self, state: str, t: ArrayLike, *, start: str = "active") -> Floats:
+        """The paper's p_t(σ|σ0): the chance of being in `state` at time t, from `start`.
+
+        Example:
+            >>> import paperlib as pl
+            >>> pl.Sensor(1, 3).probability("inactive", [0, float("inf")])
+            array([0.  , 0.75])
+        """
+        index = STATES.index(checks.one_of("state", state, STATES))
+        at_first = self._initial(checks.one_of("start", start, STARTS))[index]
+        times = checks.real_array("t", t)
+        if (times < 0).any():
+            raise ValueError(f"t must be >= 0, got {times.min()}")
+        speed = self.alpha + self.beta
+        if speed == 0:
+            return np.full_like(times, at_first)[()]
+        at_last = self._initial("stationary")[index]
+        return at_first * np.exp(-speed * times) - at_last * np.expm1(-speed * times)
+
+    def _initial(self, start: str) -> Floats:
+        if start != "stationary":
+            return np.array([1.0, 0.0] if start == "active" else [0.0, 1.0])
+        if self.alpha + self.beta == 0:
+            raise ValueError(
+                "a sensor with alpha = beta = 0 has no 'stationary' state; "
+                "start it 'active' or 'inactive'"
+            )
+        return np.array([self.alpha, self.beta]) / (self.alpha + self.beta)
+
+    @cached_property
+    def _rates(self) -> Rates:
+        # Built by hand: a sparse matrix would cost more than the mean of a small chain.
+        rate = np.array([self.beta, self.alpha])
+        first = np.array([0, int(self.beta > 0), np.count_nonzero(rate)])
+        return Rates(first, np.array([1, 0])[rate > 0], rate[rate > 0])
+
+    def _switching(self, start: str) -> Switching:
+        return Switching(self._rates, np.array([True, False]), self._initial(start))
+
+
+@dataclass(frozen=True, kw_only=True)
+class PhaseTypeSensor:
+    """A sensor whose on and off spells have any phase-type lengths.
+
+    An "active" or "inactive" start is the beginning of such a spell.
+
+    Example:
+        >>> import paperlib as pl
+        >>> timer = pl.PhaseType.erlang
+        >>> pl.PhaseTypeSensor(on=timer(4, mean=1), off=timer(4, mean=3)).duty_cycle
+        0.25
+    """
+
+    on: PhaseType
+    off: PhaseType
+
+    def __post_init__(self) -> None:
+        for name in ("on", "off"):
+            if not isinstance(spell := getattr(self, name), PhaseType):
+                raise TypeError(
+                    f"{name} must be a PhaseType, such as PhaseType.erlang(4, mean=1), "
+                    f"got {checks.shown(spell)}"
+                )
+
+    @property
+    def duty_cycle(self) -> float:
+        """The long-run fraction of time that the sensor is active."""
+        return self.on.mean() / (self.on.mean() + self.off.mean())
+
+    def _switching(self, start: str) -> Switching:
+        on, off = self.on, self.off
+        jumps = np.block(
+            [
+                [on._jumps, np.outer(on._ending, off._initial)],
+                [np.outer(off._ending, on._initial), off._jumps],
+            ]
+        )
+        active = np.arange(len(jumps)) < len(on._initial)
+        if start == "stationary":
+            weight = np.concatenate([on._time_in_stage, off._time_in_stage])
+        else:
+            weight = np.concatenate([on._initial, off._initial]) * (active == (start == "active"))
+        return Switching(Rates.from_matrix(jumps), active, weight / weight.sum())
+
+
+@dataclass(frozen=True)
+class PeriodicSensor:
+    """A sensor on a strict schedule: asleep until `offset`, then `on`, `off`, `on`, and so on.
+
+    An "inactive" start puts one more off spell before the first waking. A schedule has no
+    "stationary" start.
+
+    Example:
+        >>> import paperlib as pl
+        >>> pl.PeriodicSensor(on=1, off=3).duty_cycle
+        0.25
+    """
+
+    on: float
+    off: float
+    _: KW_ONLY
+    offset: float = 0.0
+
+    def __post_init__(self) -> None:
+        for name in ("on", "off", "offset"):
+            value = checks.non_negative(name, getattr(self, name), zero=name != "off")
+            object.__setattr__(self, name, value)
+
+    @classmethod
+    def snapshots(cls, interval: float, *, offset: float = 0.0) -> "PeriodicSensor":
+        """A sensor that looks for an instant at `offset`, `offset + interval`, and so on."""
+        return cls(0.0, checks.non_negative("interval", interval, zero=False), offset=offset)
+
+    @property
+    def duty_cycle(self) -> float:
+        """The fraction of time that the sensor is active."""
+        return self.on / (self.on + self.off)
+
+    def _first_waking(self, start: str) -> float:
+        """Waking number k comes at exactly `first + k * (on + off)`, rounded as written."""
+        return self.offset + (self.off if start == "inactive" else 0.0)
+
+
+AnySensor = Sensor | PhaseTypeSensor | PeriodicSensor
