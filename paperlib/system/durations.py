@@ -38,7 +38,8 @@ class PhaseType:
         jumps = np.where(np.eye(len(matrix), dtype=bool), 0, matrix)
         if not np.isfinite(matrix).all() or (jumps < 0).any():
             raise ValueError(
-                f"generator must be finite, and >= 0 off its diagonal, got {checks.shown(generator)}"
+                "generator must be finite, and >= 0 off its diagonal, "
+                f"got {checks.shown(generator)}"
             )
         ending, noise = -matrix.sum(axis=1), _ROUNDING * abs(matrix.diagonal())
         for i in np.flatnonzero(ending < -noise)[:1]:
