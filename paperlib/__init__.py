@@ -3,6 +3,8 @@
 An independent companion to Kumar, Zodage and Santhanam, Phys. Rev. E 104, L052103 (2021).
 """
 
+from paperlib.simulation.paths import simulate_path
+from paperlib.simulation.runs import simulate
 from paperlib.system import models
 from paperlib.system.checks import AccuracyError, TooLargeError
 from paperlib.system.durations import PhaseType
@@ -19,4 +21,6 @@ __all__ = [
     "Sensor",
     "TooLargeError",
     "models",
+    "simulate",
+    "simulate_path",
 ]

@@ -1,0 +1,1 @@
+"""Exact simulation from the rates alone. It shares no numerics with the theory."""

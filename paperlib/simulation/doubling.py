@@ -1,0 +1,139 @@
+"""The doubling sampler, whose cost is the logarithm of the number of events.
+
+Let a leg tick at a constant rate, with idle ticks where a state is slower. Let P be the chances of
+moving among the running states in a span of ticks, and a the chances of ending within it. A run
+that is known to end within R spans from state i ends in span d + 1, which it begins in state j,
+with weight P^d[i, j] a[j]. One draw thus gives one digit of the number of ticks, in base R.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from paperlib.simulation import kernels
+from paperlib.simulation.alias import Words, alias_tables
+from paperlib.simulation.legs import Leg
+from paperlib.simulation.stream import Stream
+from paperlib.system.checks import Floats, TooLargeError
+from paperlib.system.jit import compiled
+
+MAX_BYTES = 2**30
+MAX_STATES = 2500
+_CACHED_CELLS = 2**15  # a table of this size stays in a core's own cache
+_MAX_RADIX = 256
+_OUTLASTING = 1 / 16  # the most that any state's chance of outlasting the longest leap may be
+_LONGEST = 1e280  # in ticks and in time; chances that underflow add up to nothing before it
+_ROWS_AT_ONCE = 128
+
+
+class Table(NamedTuple):
+    """For each state, an alias table whose outcomes add ticks and lead to a state."""
+
+    cells: Words
+    low_bits: np.uint64
+    advance: Floats
+    target: Any
+
+    @classmethod
+    def of(cls, stay: Floats, moves: list[Floats], span: float, offset: int = 0) -> "Table":
+        """Stay with weight `stay[i]`, or go d + 1 spans to `offset + j` with `moves[d][i, j]`."""
+        weight = np.column_stack([stay, *moves])
+        rows, width = weight.shape
+        keep, alias = alias_tables(width * np.arange(rows + 1), weight.ravel())
+        low_bits = np.uint64(2 ** width.bit_length() - 1)
+        column = alias.reshape(rows, width) - width * np.arange(rows)[:, None]
+        cells = (keep.reshape(rows, width) & ~low_bits) | column.view(np.uint64)
+        digit, state = np.divmod(np.arange(width - 1), moves[0].shape[1])
+        target = np.append(0, state + offset).astype(np.uint32)
+        return cls(cells, low_bits, np.append(0, (digit + 1) * span), target)
+
+
+def radix(size: int) -> int:
+    """The base in which a leg with so many running states counts its ticks."""
+    return min(max(_CACHED_CELLS // size**2, 2), _MAX_RADIX)
+
+
+def within_reach(leg: Leg) -> bool:
+    """Whether the dense matrices of a leg are small enough to begin on."""
+    return leg.size * max(leg.size, len(leg.ends)) <= MAX_STATES**2
+
+
+class Doubling:
+    """Draws how long a leg takes and where it ends, digit by digit."""
+
+    def __init__(self, leg: Leg) -> None:
+        size = leg.size
+        if not within_reach(leg):
+            raise TooLargeError(
+                f"method='doubling' takes up to {MAX_STATES:,} joint states of process and sensor, "
+                f"got {max(size, len(leg.ends)):,}; use method='auto'"
+            )
+        total = leg.rates.total()[:size]
+        self._rate = float(total.max())
+        tick = leg.rates.matrix()[:size].toarray() / self._rate
+        move, end = tick[:, :size] + np.diag(1 - total / self._rate), tick[:, size:]
+        tables = [Table.of(np.zeros(size), [end], 1.0, offset=size)]
+        ending, span = end.sum(axis=1), 1.0
+        while ending.min() < 1 - _OUTLASTING:
+            power, within, moves = move, ending, []
+            while len(moves) + 1 < radix(size) and within.min() < 1 - _OUTLASTING:
+                moves.append(power * ending)
+                within = within + moves[-1].sum(axis=1)
+                power = _product(power, move)
+            tables.append(Table.of(ending, moves, span))
+            # Without this, the rounding of a row's sum would double with every doubling.
+            whole = within + power.sum(axis=1)
+            move, ending, span = power / whole[:, None], within / whole, span * (len(moves) + 1)
+            self._check(tables, span)
+        self._tables = [Table.of(ending, [move], span), *reversed(tables)]
+
+    def _check(self, tables: list[Table], span: float) -> None:
+        if max(span, span / self._rate) > _LONGEST:
+            raise TooLargeError(
+                f"a run can last over {_LONGEST:g} events or units of time, more than the "
+                "simulation can count; lower the threshold"
+            )
+        if sum(table.cells.nbytes for table in tables) > MAX_BYTES:
+            raise TooLargeError(
+                f"the doubling tables for {len(tables[0].cells):,} joint states of process and "
+                f"sensor and runs of over {span:.0e} events need more than {MAX_BYTES / 2**30:g} "
+                "GiB; use fewer states or a lower threshold"
+            )
+
+    @property
+    def draws(self) -> int:
+        """The number of tables that a run passes through."""
+        return len(self._tables)
+
+    def run(self, state: Any, stream: Stream) -> Floats:
+        """Take runs from `state`, which is overwritten by their ends; return their times."""
+        steps = np.zeros(len(state))
+        for number, table in enumerate(self._tables):
+            stream.check()
+            kernels.leap(*table, number == 0, state, steps, stream.bits)
+        kernels.waiting_times(steps, self._rate, stream.bits, stream.rng)
+        return steps
+
+
+def _product(left: Floats, right: Floats) -> Floats:
+    out = np.zeros_like(left)
+    for row in range(0, len(left), _ROWS_AT_ONCE):  # in slices, so that Ctrl-C is heard
+        _add_product(left[row : row + _ROWS_AT_ONCE], right, out[row : row + _ROWS_AT_ONCE])
+    return out
+
+
+@compiled()
+def _add_product(left: Floats, right: Floats, out: Floats) -> None:
+    # Not BLAS: its rounding can vary with the thread count, and one bit can reorder a table.
+    size = len(right)
+    for k in range(0, size - 3, 4):
+        for i in range(len(left)):
+            a, b, c, d = left[i, k], left[i, k + 1], left[i, k + 2], left[i, k + 3]
+            if a + b + c + d > 0:
+                p, q, r, s, row = right[k], right[k + 1], right[k + 2], right[k + 3], out[i]
+                for j in range(size):
+                    row[j] += (a * p[j] + b * q[j]) + (c * r[j] + d * s[j])
+    for k in range(size - size % 4, size):
+        for i in range(len(left)):
+            for j in range(size):
+                out[i, j] += left[i, k] * right[k, j]

@@ -1,0 +1,160 @@
+"""One whole path of a process and its sensor, by the plainest Gillespie algorithm."""
+
+import bisect
+import heapq
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from paperlib.simulation.legs import Joint, can_reach
+from paperlib.simulation.stream import root_seed
+from paperlib.system import checks
+from paperlib.system.checks import Floats, Ints, Mask, TooLargeError
+from paperlib.system.problem import Problem
+from paperlib.system.processes import MarkovChain
+from paperlib.system.rates import Rates
+from paperlib.system.sensors import AnySensor, PeriodicSensor
+
+MAX_EVENTS = 10**6
+Changes = Iterator[tuple[float, int]]  # (time, new state), the first of them at time 0
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Path:
+    """One run, event by event. Draw it with `ax.step(path.time, path.level, where="post")`.
+
+    Attributes:
+        time: 0, the time of each event of the process or the sensor, and the end of the path.
+            A snapshot is two events at one time, a waking and a falling asleep.
+        level: The level from each time to the next; -1 in a dormant state.
+        active: Whether the sensor is active from each time to the next.
+        passage: When the process first reached the threshold; inf if not on this path.
+        detection: When the sensor first saw it there; inf if not on this path.
+    """
+
+    time: Floats
+    level: Ints
+    active: Mask
+    passage: float
+    detection: float
+
+    def __repr__(self) -> str:
+        return (
+            f"<Path: {len(self.time):,} points to time {self.time[-1]:g}, "
+            f"passage {self.passage:g}, detection {self.detection:g}>"
+        )
+
+
+def simulate_path(
+    process: MarkovChain,
+    sensor: AnySensor,
+    *,
+    threshold: int,
+    start: int = 0,
+    sensor_start: str = "active",
+    duration: float | None = None,
+    seed: int | None = None,
+) -> Path:
+    """Record one run for a picture. With one seed, a longer path extends a shorter one.
+
+    Args:
+        process: What is watched.
+        sensor: What watches it. With one seed, every sensor watches the same path.
+        threshold: The lowest level that counts as a crossing.
+        start: The state in which the process begins.
+        sensor_start: "active", "inactive" or, for a random sensor, "stationary".
+        duration: How long to record. By default, until the passage and the detection have each
+            happened or become impossible.
+        seed: A whole number >= 0. By default every call is different.
+
+    Returns:
+        The arrays `time`, `level` and `active`, and the times `passage` and `detection`.
+
+    Raises:
+        TooLargeError: If the path has more than a million events.
+
+    Example:
+        >>> import paperlib as pl
+        >>> process = pl.models.binding(N=20, lam=0.1, k=1)
+        >>> path = pl.simulate_path(process, pl.Sensor(1, 1), threshold=5, seed=1)
+        >>> print(path.level[-1] >= 5, path.active[-1], path.time[-1] == path.detection)
+        True True True
+    """
+    problem = Problem.checked(process, sensor, threshold, start, sensor_start)
+    end = math.inf if duration is None else checks.non_negative("duration", duration)
+    process_rng, sensor_rng = np.random.default_rng(root_seed(seed)).spawn(2)
+    above = problem.above
+    can_cross = can_reach(problem.rates.matrix(), above)
+    if isinstance(sensor, PeriodicSensor):
+        active = np.array([False, True])
+        can_detect = np.column_stack([can_cross, can_cross])
+        switches = _schedule(problem.first_waking, sensor)
+    else:
+        rates, active, initial = problem.switching
+        joint = Joint.of(problem)
+        can_detect = can_reach(joint.chain, joint.seen).reshape(len(above), len(active))
+        switches = _jumps(rates, int(sensor_rng.choice(len(initial), p=initial)), sensor_rng)
+
+    points: list[tuple[float, int, int]] = []
+    passage = detection = math.inf
+    for time, state, phase in _merged(_jumps(problem.rates, problem.start, process_rng), switches):
+        if time > end or time == math.inf:
+            break
+        if len(points) > MAX_EVENTS:
+            raise TooLargeError(
+                f"a path holds up to {MAX_EVENTS:,} events, and this one had them by time "
+                f"{time:.3g}; give a shorter duration, or use simulate for the times alone"
+            )
+        points.append((time, state, phase))
+        if above[state]:
+            passage = min(passage, time)
+            detection = min(detection, time if active[phase] else math.inf)
+        waiting = can_detect[state, phase] or (passage == math.inf and can_cross[state])
+        if duration is None and (detection < math.inf or not waiting):
+            break
+    if points[-1][0] < end < math.inf:
+        points.append((end, *points[-1][1:]))
+    times, states, phases = map(np.array, zip(*points, strict=True))
+    return Path(times, problem.level[states], active[phases], passage, detection)
+
+
+def _jumps(rates: Rates, state: int, rng: np.random.Generator) -> Changes:
+    @cache
+    def ways_out(state: int) -> tuple[list[int], list[float]]:
+        row = slice(rates.first[state], rates.first[state + 1])
+        return rates.target[row].tolist(), np.cumsum(rates.rate[row]).tolist()
+
+    time = 0.0
+    while True:
+        yield time, state
+        targets, sums = ways_out(state)
+        if not targets:
+            return
+        time += rng.standard_exponential() / sums[-1]
+        state = targets[bisect.bisect(sums, rng.random() * sums[-1], hi=len(sums) - 1)]
+
+
+def _schedule(first: float, sensor: PeriodicSensor) -> Changes:
+    if first > 0:
+        yield 0.0, 0
+    period = sensor.on + sensor.off
+    for k in itertools.count():
+        yield first + k * period, 1
+        yield min(first + k * period + sensor.on, first + (k + 1) * period), 0
+
+
+def _merged(jumps: Changes, switches: Changes) -> Iterator[tuple[float, int, int]]:
+    """Both kinds of change in order of time, as (time, state, phase)."""
+    now = [next(jumps)[1], next(switches)[1]]
+    yield 0.0, now[0], now[1]
+    for time, which, value in heapq.merge(
+        ((time, 0, state) for time, state in jumps),
+        ((time, 1, phase) for time, phase in switches),
+        key=lambda change: change[0],
+    ):
+        now[which] = value
+        yield time, now[0], now[1]

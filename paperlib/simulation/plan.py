@@ -1,0 +1,146 @@
+"""Choosing the kernels and the size of a block, and refusing what would take too long.
+
+The costs are nominal seconds on one core. They are constants, so the choice, and with it the bits
+that a seed gives, never depends on how fast or how busy a machine is.
+"""
+
+import functools
+import math
+import pickle
+import threading
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from paperlib.simulation import doubling
+from paperlib.simulation.legs import Joint, Leg
+from paperlib.simulation.samplers import Columns, RandomSampler, ScheduleSampler
+from paperlib.simulation.stream import Stream
+from paperlib.simulation.workload import Workload, workload
+from paperlib.system import checks
+from paperlib.system.checks import TooLargeError
+from paperlib.system.problem import Problem
+from paperlib.system.sensors import PeriodicSensor
+
+METHODS = ("auto", "doubling", "gillespie")
+MAX_BLOCK = 2**16
+DAY = 86400.0
+
+_JUMP, _SCHEDULED_JUMP, _DRAW, _GAMMA = 2e-9, 1.5e-8, 4e-9, 2e-8
+_MULTIPLY, _CELL, _CALL = 2e-10, 3e-8, 2e-5
+_BLOCK_SECONDS = 0.05
+_REBUILDING = threading.Lock()
+
+
+class Plan:
+    """How n runs of a problem are drawn. Block k is the same wherever and whenever it is drawn."""
+
+    def __init__(self, problem: Problem, n: int, method: str, seed: int, cores: int) -> None:
+        checks.one_of("method", method, METHODS)
+        self.n, self.seed, self.stop = n, seed, threading.Event()
+        self._sampler: RandomSampler | ScheduleSampler | None
+        if isinstance(problem.sensor, PeriodicSensor):
+            self._plan_schedule(problem, problem.sensor, method, cores)
+        else:
+            self._plan_legs(problem, method, cores)
+        self._problem: Problem | None = problem
+        fitting = math.floor(math.log2(_BLOCK_SECONDS / self.seconds_per_run))
+        self.block = min(2 ** max(fitting, 0), MAX_BLOCK)
+
+    def _plan_schedule(
+        self, problem: Problem, sensor: PeriodicSensor, method: str, cores: int
+    ) -> None:
+        if method == "doubling":
+            raise ValueError(
+                "method must be 'auto' or 'gillespie' for a PeriodicSensor, got 'doubling'"
+            )
+        self._sampler = sampler = ScheduleSampler(problem, sensor)
+        loads = [workload(leg, np.ones(1)) for leg in sampler.likenesses()]
+        self.methods = ["gillespie"]
+        self.seconds_per_run = _GAMMA + _SCHEDULED_JUMP * sum(load.jumps for load in loads)
+        self._refuse_days(loads, cores, "a sensor that switches at random")
+
+    def _plan_legs(self, problem: Problem, method: str, cores: int) -> None:
+        joint = Joint.of(problem)
+        legs, chances = joint.legs(), joint.chances
+        self.methods, self.seconds_per_run, walked = [], _GAMMA, []
+        for leg in legs:
+            load = workload(leg, chances)
+            chances = load.ends
+            building, leaping = _doubling_cost(leg, load)
+            walking = _JUMP * load.jumps + _GAMMA * min(load.jumps, leg.size, 16)
+            cheaper = building + self.n * leaping < self.n * walking
+            if method == "doubling" or (method == "auto" and cheaper):
+                self.methods.append("doubling")
+                self.seconds_per_run += leaping
+            else:
+                self.methods.append("gillespie")
+                self.seconds_per_run += walking
+                walked.append(load)
+        tabled = all(map(doubling.within_reach, legs))
+        remedy = "method='auto'" if method == "gillespie" and tabled else "fewer states"
+        self._refuse_days(walked, cores, remedy)
+        self._sampler = RandomSampler(joint, legs, self.methods)
+
+    def _refuse_days(self, walked: Sequence[Workload], cores: int, remedy: str) -> None:
+        seconds = self.n * self.seconds_per_run
+        endless = sum(load.endless for load in walked)
+        if seconds > DAY * min(cores, self.n) or self.n * endless > 0.1:
+            jumps = sum(load.jumps for load in walked)
+            rough = "at least" if endless > 1e-3 or self.n * endless > 0.1 else "about"
+            days = seconds / DAY
+            length = f"{days / 365:.2g} years" if days > 730 else f"{days:.3g} days"
+            raise TooLargeError(
+                f"n={self.n:,} runs would take {rough} {length} of one core"
+                + (f", at {rough} {jumps:.0e} events a run" if walked else "")
+                + "; use a smaller n"
+                + (f", a lower threshold or {remedy}" if walked else "")
+                + ", or share the work through executor=" * (rough == "about")
+            )
+
+    def fill(self, out: Columns, first_run: int) -> None:
+        """Draw the runs from `first_run` on, which begins a block."""
+        sampler = self._sampler
+        if sampler is None:
+            with _REBUILDING:
+                sampler = _rebuilt(self._recipe)
+        for low in range(0, len(out[0]), self.block):
+            stream = Stream(self.seed, (first_run + low) // self.block, self.stop)
+            stream.check()
+            a, b, c, d = (column[low : low + self.block] for column in out)
+            sampler.fill((a, b, c, d), stream)
+
+    @functools.cached_property
+    def _recipe(self) -> bytes:
+        return pickle.dumps((self._problem, self.methods))
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Tables can be far larger than the rates they come from, so a worker builds its own, once.
+        return {"seed": self.seed, "block": self.block, "_recipe": self._recipe}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, stop=threading.Event(), _sampler=None)
+
+
+@functools.lru_cache(maxsize=1)
+def _rebuilt(recipe: bytes) -> RandomSampler | ScheduleSampler:
+    problem, methods = pickle.loads(recipe)
+    if isinstance(problem.sensor, PeriodicSensor):
+        return ScheduleSampler(problem, problem.sensor)
+    joint = Joint.of(problem)
+    return RandomSampler(joint, joint.legs(), methods)
+
+
+def _doubling_cost(leg: Leg, load: Workload) -> tuple[float, float]:
+    """The seconds to build a leg's tables and to draw one run from them."""
+    if leg.size == 0:
+        return 0.0, 0.0
+    radix, total = doubling.radix(leg.size), leg.rates.total()[: leg.size]
+    # Slow states idle for many ticks between their jumps.
+    digits = math.log2(8 + 8 * load.jumps) + math.log2(total.max()) - math.log2(total.min())
+    tables = math.ceil(digits / math.log2(radix))
+    products = tables * (radix - 1)
+    building = products * (_CALL + _CELL * leg.size**2 + _MULTIPLY * leg.size**3)
+    fits = doubling.within_reach(leg) and 8 * products * leg.size**2 <= doubling.MAX_BYTES
+    return building if fits else math.inf, _GAMMA + _DRAW * (tables + 2)

@@ -1,0 +1,129 @@
+"""What fills one block of runs, for a random sensor and for a periodic one."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from paperlib.simulation import kernels
+from paperlib.simulation.doubling import Doubling
+from paperlib.simulation.legs import NEVER, Joint, Leg, can_reach, check_range
+from paperlib.simulation.stream import Stream
+from paperlib.simulation.walker import SLICE, Walker, jump_tables
+from paperlib.system.checks import Floats, Ints
+from paperlib.system.jit import compiled
+from paperlib.system.problem import Problem
+from paperlib.system.sensors import PeriodicSensor
+
+Columns = tuple[Floats, Floats, Floats, Ints]  # passage, detection, delay, level
+BYTES_PER_RUN = 32
+
+
+def empty_columns(n: int) -> Columns:
+    """Room for n runs."""
+    return np.empty(n), np.empty(n), np.empty(n), np.empty(n, np.int64)
+
+
+class RandomSampler:
+    """Runs the two legs of the joint chain, each with the kernel named for it."""
+
+    def __init__(self, joint: Joint, legs: Sequence[Leg], methods: Sequence[str]) -> None:
+        self._bounds = np.cumsum(joint.chances)[:-1]
+        self._legs = [(leg.entry, leg.size, leg.rates.size - 1) for leg in legs]
+        self._level = np.append(joint.level[legs[-1].ends[:-1]], NEVER)
+        self.kernels = [
+            (Doubling if method == "doubling" else Walker)(leg) if leg.size else None
+            for leg, method in zip(legs, methods, strict=True)
+        ]
+
+    def fill(self, out: Columns, stream: Stream) -> None:
+        """Draw as many runs as `out` has room for."""
+        passage, detection, delay, end = out
+        if len(self._bounds):
+            end[:] = np.searchsorted(self._bounds, stream.rng.random(len(end)), side="right")
+        else:
+            end[:] = 0
+        for (entry, size, never), kernel, time in zip(
+            self._legs, self.kernels, (passage, delay), strict=True
+        ):
+            runs, state = _enter(entry, size, never, end, time)
+            if kernel is not None:
+                _leave(runs, state, kernel.run(state, stream), size, never, end, time)
+        np.add(passage, delay, out=detection)
+        _look_up(self._level, end)
+
+
+@compiled()
+def _enter(entry: Ints, size: int, never: int, end: Ints, time: Floats) -> Any:
+    """Settle the runs that begin a leg at one of its ends; return the others and their states."""
+    runs, state = np.empty(len(end), np.uint32), np.empty(len(end), np.uint32)
+    count = 0
+    for run in range(len(end)):
+        here = entry[np.uint64(end[run])]
+        end[run], time[run] = here - size, math.inf if here == never else 0.0
+        runs[np.uint64(count)], state[np.uint64(count)] = run, here
+        count += here < size
+    return runs[:count], state[:count]
+
+
+@compiled()
+def _leave(
+    runs: Any, state: Any, taken: Floats, size: int, never: int, end: Ints, time: Floats
+) -> None:
+    for k in range(len(runs)):
+        end[runs[k]], time[runs[k]] = state[k] - size, math.inf if state[k] == never else taken[k]
+
+
+@compiled()
+def _look_up(level: Ints, end: Ints) -> None:
+    for run in range(len(end)):
+        end[run] = level[np.uint64(end[run])]
+
+
+@dataclass
+class ScheduleSampler:
+    """Follows the process event by event past the wakings of a periodic sensor."""
+
+    problem: Problem
+    sensor: PeriodicSensor
+
+    def __post_init__(self) -> None:
+        problem, rates = self.problem, self.problem.rates
+        self._hopeful = can_reach(rates.matrix(), problem.above)
+        self._total = total = rates.total()
+        check_range(total[self._hopeful & (total > 0)])
+        self._fixed = (
+            *jump_tables(*rates, np.zeros(rates.size, np.int64)),
+            total,
+            problem.above,
+            self._hopeful,
+            problem.level,
+            problem.start,
+            (problem.first_waking, self.sensor.on, self.sensor.on + self.sensor.off),
+        )
+
+    def fill(self, out: Columns, stream: Stream) -> None:
+        """Draw as many runs as `out` has room for."""
+        paused = (0, self.problem.start, math.inf, 0.0, 0.0, -self.problem.first_waking)
+        while paused[0] < len(out[0]):
+            stream.check()
+            paused = kernels.follow_schedule(
+                *self._fixed, out, paused, SLICE, stream.bits, stream.rng
+            )
+
+    def likenesses(self) -> list[Leg]:
+        """Memoryless legs that take about as many jumps: to the first waking, and to detection."""
+        problem = self.problem
+        looks = 1 / self.sensor.off + self.sensor.duty_cycle * self._total
+        leaks = [problem.above * np.clip(looks, 1e-270, 1e270)]
+        if problem.first_waking > 0:
+            leaks.append(self._hopeful * np.clip(1 / problem.first_waking, 1e-270, 1e270))
+        size, legs = problem.rates.size, []
+        for leak in leaks:
+            chain = sparse.hstack([problem.rates.matrix(), sparse.csr_array(leak[:, None])]).tocsr()
+            chain.resize(size + 1, size + 1)
+            legs.append(Leg.between(chain, np.array([problem.start]), np.arange(size + 1) == size))
+        return legs

@@ -1,0 +1,63 @@
+"""The event-by-event sampler: every jump is taken, and the waiting times are added up afterwards.
+
+States whose rates of leaving are within an eighth of one another share a clock, which ticks at the
+fastest of them; the slower ones sometimes let a tick pass. A run only counts the ticks of each
+clock, and one gamma draw for each turns the counts into a time. Nothing is approximated.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from paperlib.simulation import kernels
+from paperlib.simulation.alias import Words, alias_tables
+from paperlib.simulation.legs import Leg
+from paperlib.simulation.stream import Stream
+from paperlib.system.checks import Floats, Ints
+
+LANES = 8  # a jump waits on the one before, so the processor needs several runs to keep busy
+SLICE = 2**21  # jumps between two looks at Ctrl-C
+
+
+def jump_tables(first: Ints, target: Ints, rate: Floats, clock: Ints) -> tuple[Any, Words, Any]:
+    """The (rows, keep, target) with which the kernels choose a jump."""
+    keep, alias = alias_tables(first, rate)
+    rows = np.column_stack([first[:-1], np.diff(first), clock, clock]).astype(np.uint32)
+    return rows, keep, np.column_stack([target, target[alias]]).astype(np.uint32).ravel()
+
+
+class Walker:
+    """Draws how long a leg takes and where it ends, jump by jump."""
+
+    def __init__(self, leg: Leg) -> None:
+        first, total = leg.rates.first[: leg.size + 1], leg.rates.total()[: leg.size]
+        mantissa, exponent = np.frexp(total)
+        bands, clock = np.unique(16 * exponent + np.floor(16 * mantissa), return_inverse=True)
+        self._clock_rate = np.zeros(len(bands))
+        np.maximum.at(self._clock_rate, clock, total)
+        self._tables = jump_tables(
+            first + np.arange(leg.size + 1),
+            np.insert(leg.rates.target, first[1:], np.arange(leg.size)),
+            np.insert(leg.rates.rate, first[1:], self._clock_rate[clock] - total),
+            clock,
+        )
+
+    def slices(self, state: Any, time: Floats, stream: Stream) -> Iterator[tuple[int, int]]:
+        """Work on the runs, and after each slice yield the runs begun and the jumps it took."""
+        lanes = np.zeros((2, LANES), np.uint64)
+        ticks = np.zeros((len(self._clock_rate), LANES), np.int64)
+        fixed = (*self._tables, self._clock_rate, state, time, lanes, ticks)
+        started = busy = 0
+        while busy or started < len(state):
+            started, busy, jumps = kernels.walk(
+                *fixed, started, busy, SLICE, stream.bits, stream.rng
+            )
+            yield started, jumps
+
+    def run(self, state: Any, stream: Stream) -> Floats:
+        """Take runs from `state`, which is overwritten by their ends; return their times."""
+        time = np.empty(len(state))
+        for _ in self.slices(state, time, stream):
+            stream.check()
+        return time

@@ -1,0 +1,88 @@
+"""How many jumps a leg takes, estimated from its rates and never from a stopwatch."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph, linalg
+
+from paperlib.simulation.legs import Leg
+from paperlib.simulation.stream import Stream
+from paperlib.simulation.walker import Walker
+from paperlib.system.checks import Floats, Ints
+
+HORIZON = 2.0**46  # jumps; a day or two of walking, and as far as a plain linear solve can see
+_MAX_FLOPS = 2e9
+_MAX_FILL = 3e7
+_MAX_HUBS = 64
+_PILOT_RUNS = 256
+_PILOT_JUMPS = 10**8
+
+
+class Workload(NamedTuple):
+    """The mean jumps of a run, its chance of passing the horizon, and the chances of its ends."""
+
+    jumps: float
+    endless: float
+    ends: Floats
+
+
+def workload(leg: Leg, chances: Floats) -> Workload:
+    """Estimate the work of a leg whose starts have the given chances."""
+    size = leg.size
+    begin = np.bincount(leg.entry, chances, leg.rates.size)
+    running = float(begin[:size].sum())
+    if running == 0:
+        return Workload(0.0, 0.0, begin[size:])
+    rates = leg.rates
+    jump = rates._replace(rate=rates.rate / rates.total()[rates.source()]).matrix()[:size]
+    order = _narrow_order(jump[:, :size])
+    if order is None:
+        jumps, endless, ends = _pilot(leg, begin[:size] / running)
+    else:
+        jumps, endless, ends = _solve(jump, order, begin[:size] / running)
+    ends = ends + 1e-300  # no end may have been seen before the horizon
+    return Workload(running * jumps, running * endless, begin[size:] + running * ends / ends.sum())
+
+
+def _solve(jump: Any, order: Ints, begin: Floats) -> Workload:
+    # Giving up with chance 1 / HORIZON at each jump keeps the system far enough from singular.
+    size = len(order)
+    system = (1 + 1 / HORIZON) * sparse.eye_array(size) - jump[order][:, order]
+    factors = linalg.splu(system.tocsc(), permc_spec="NATURAL", diag_pivot_thresh=0)
+    visits = abs(factors.solve(begin[order], trans="T"))
+    remaining = abs(factors.solve(np.ones(size)))
+    endless = float((visits * remaining).sum()) / HORIZON**2
+    return Workload(float(visits.sum()), endless, visits @ jump[order][:, size:])
+
+
+def _narrow_order(jump: Any) -> Ints | None:
+    """An order of the states in which elimination is quick, if this simple search finds one."""
+    size = jump.shape[0]
+    links = (jump + jump.T + sparse.eye_array(size)).tocsr()
+    degree = np.diff(links.indptr)
+    hubs = np.argsort(-degree, kind="stable")[:_MAX_HUBS]
+    hubs = hubs[degree[hubs] > 8 * np.median(degree)]  # such as the target of a reset
+    rest = np.delete(np.arange(size), hubs)
+    links = links[rest][:, rest]
+    order = csgraph.reverse_cuthill_mckee(links, symmetric_mode=True)
+    links = links[order][:, order]
+    reach = np.arange(len(rest)) - np.minimum.reduceat(links.indices, links.indptr[:-1])
+    width = reach + len(hubs) + 10.0  # a row has a fixed cost too
+    if (width**2).sum() > _MAX_FLOPS or width.sum() > _MAX_FILL:
+        return None
+    return np.concatenate([rest[order], hubs])
+
+
+def _pilot(leg: Leg, begin: Floats) -> Workload:
+    """Walk a few runs with a fixed seed. If they do not all end, the estimate is too low."""
+    stream = Stream(0, 0)
+    state = stream.rng.choice(leg.size, _PILOT_RUNS, p=begin).astype(np.uint32)
+    taken, mean = 0, 0.0
+    for started, jumps in Walker(leg).slices(state, np.empty(len(state)), stream):
+        taken += jumps
+        mean = taken / started
+        if taken > _PILOT_JUMPS:
+            break
+    ends = np.bincount(state, minlength=leg.rates.size)[leg.size :]
+    return Workload(mean, 0.0, ends.astype(float))
