@@ -1,0 +1,65 @@
+PYTHON ?= python3
+BIN := .venv/bin
+PYTEST := $(BIN)/python -m pytest -q
+PARALLEL := -n auto --maxprocesses 4 --dist loadscope
+STRICT := --warningiserror --keep-going --nitpick
+
+.PHONY: book test test-quick lint figures accept test-browser test-workflow pdf bench clean help
+.DEFAULT_GOAL := help
+
+help:  ## List the targets
+	@sed -n 's/^\([a-z-]*\):.*## /make \1|/p' Makefile | awk -F'|' '{printf "%-20s %s\n", $$1, $$2}'
+
+book: .venv/.ready  ## Run the stale notebooks and render the book
+	$(BIN)/python -m tools.refresh stale
+	$(BIN)/jupyter-book build . --all --quiet $(STRICT) > _build/html.log || { cat _build/html.log; exit 1; }
+	@echo "Open $(CURDIR)/_build/html/index.html"
+
+test: lint  ## Run the linters, the doctests, the tests and every notebook under nbval
+	$(PYTEST) $(PARALLEL) --doctest-modules --nbval --nbval-current-env paperlib tests book
+
+test-quick: .venv/.ready  ## Run the doctests and the tests that are not marked slow
+	$(PYTEST) $(PARALLEL) --doctest-modules -m "not slow" paperlib tests
+
+lint: .venv/.ready  ## Run ruff, mypy and the check of the layers
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+figures: .venv/.ready  ## Run every notebook again (or ONLY=fig2) and redraw figures/
+	$(BIN)/python -m tools.refresh all $(ONLY)
+
+accept: .venv/.ready  ## The same, and take changed results as the new baseline
+	$(BIN)/python -m tools.refresh accept $(ONLY)
+
+test-browser: book .venv/.ready-dev  ## Test the rendered book in Chromium
+	$(PYTEST) tests/browser
+
+test-workflow: .venv/.ready-dev  ## Check the GitHub workflow against its schema
+	$(BIN)/check-jsonschema --builtin-schema vendor.github-workflows .github/workflows/*.yml
+
+pdf: book .venv/.ready-dev  ## Print the whole book as one PDF
+	$(BIN)/python -m tools.pdf
+
+bench: .venv/.ready-dev  ## Measure speed and accuracy against the peers
+	$(BIN)/python -m benchmarks.theory
+	$(BIN)/python -m benchmarks.simulation
+
+clean:  ## Remove the rendered book, so that every notebook is stale
+	rm -rf _build
+
+# An existing .venv is kept and brought up to the pins. The last import builds the font cache,
+# which would otherwise announce itself in a notebook.
+.venv/.ready: requirements.txt pyproject.toml
+	@test -x $(BIN)/python || $(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else \
+		"Python 3.11 or later is needed. Name one, as in: make book PYTHON=python3.12")'
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -r requirements.txt
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-deps --no-build-isolation -e .
+	$(BIN)/python -c "import matplotlib.pyplot"
+	@touch $@
+
+.venv/.ready-dev: requirements-dev.txt .venv/.ready
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -r requirements-dev.txt
+	@touch $@

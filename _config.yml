@@ -1,0 +1,46 @@
+title: First detection under intermittent sensing
+author: The paperlib contributors
+copyright: "2026"
+only_build_toc_files: true
+exclude_patterns:
+  [".*", _build, build, dist, reruns, paperlib, tests, tools, benchmarks, "*.egg-info", "**.ipynb_checkpoints"]
+
+# tools/refresh.py has run the notebooks through papermill before Sphinx reads them.
+execute:
+  execute_notebooks: "off"
+
+parse:
+  myst_enable_extensions: [amsmath, colon_fence, deflist, dollarmath]
+
+bibtex_bibfiles: [book/references.bib]
+
+html:
+  extra_footer: >-
+    An independent companion to Kumar, Zodage and Santhanam, Phys. Rev. E 104, L052103 (2021).
+    The paper's authors did not write it and have not endorsed it.
+
+sphinx:
+  extra_extensions: [sphinx.ext.autodoc, sphinx.ext.napoleon, sphinx-mathjax-offline]
+  local_extensions:
+    sphinx_book: tools
+  recursive_update: true
+  config:
+    autodoc_member_order: bysource
+    autodoc_typehints: none
+    bibtex_default_style: plain
+    bibtex_reference_style: author_year
+    html_static_path: [book/_static]
+    html_css_files: [book.css]
+    html_show_copyright: false
+    html_theme_options:
+      navbar_persistent: []
+      use_fullscreen_button: false
+    myst_heading_anchors: 3
+    nb_merge_streams: true
+    nb_render_markdown_format: myst
+    nb_code_prompt_show: Show the code
+    nb_code_prompt_hide: Hide the code
+    numfig: false  # "Figure 2" always means the paper's
+
+latex:
+  use_jupyterbook_latex: false  # it would number the figures; the PDF is printed from the HTML

@@ -1,0 +1,22 @@
+"""Makes nbval strict: plotted numbers are compared too, and no cell escapes the comparison."""
+
+import os
+from pathlib import Path
+
+import pytest
+
+collect_ignore = ["tests/browser"]  # needs Chromium: `make test-browser`
+
+
+def pytest_configure(config):
+    if config.getoption("nbval", False):
+        os.environ["PAPERLIB_BASELINE"] = str(Path(__file__).parent / "figures")
+
+
+def pytest_runtest_call(item):
+    if item.path.suffix != ".ipynb":
+        return
+    if item.cell.execution_count is None:
+        pytest.fail("This cell was never executed, so nbval has nothing to compare: `make accept`.")
+    if item.options["skip"] or not item.options["check"]:
+        pytest.fail("Every cell of the book is checked; take out the nbval marker.")

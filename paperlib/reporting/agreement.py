@@ -1,0 +1,102 @@
+"""Holding simulated samples against a distribution."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from paperlib.system.checks import Floats
+
+_FEWEST_EXPECTED = 10
+_FALSE_ALARM = 1e-5
+
+
+class ChiSquare(NamedTuple):
+    """Pearson's test: the statistic, its degrees of freedom and the p-value."""
+
+    statistic: float
+    dof: int
+    p: float
+
+    @property
+    def agrees(self) -> bool:
+        """False once in 100,000 tests if the theory is right."""
+        return self.p > _FALSE_ALARM
+
+    def __str__(self) -> str:
+        return f"χ² = {self.statistic:.1f} on {self.dof} d.o.f., p = {self.p:.2f}"
+
+
+def chi_square(counts: ArrayLike, probabilities: ArrayLike) -> ChiSquare:
+    """Test counts against the probabilities of all outcomes, pooling the rare ones.
+
+    Example:
+        >>> print(chi_square([48, 52], [0.5, 0.5]))
+        χ² = 0.2 on 1 d.o.f., p = 0.69
+    """
+    seen, chance = np.asarray(counts, float), np.asarray(probabilities, float)
+    if seen.ndim != 1 or seen.shape != chance.shape:
+        raise ValueError(f"counts {seen.shape} and probabilities {chance.shape} must match")
+    if not (chance.min() >= -1e-12 and abs(chance.sum() - 1) < 1e-7):
+        raise ValueError(
+            f"probabilities must be >= 0 and sum to 1, got a least of {chance.min():g} "
+            f"and a sum of {chance.sum():.9g}"
+        )
+    if seen[chance <= 0].any():
+        return ChiSquare(math.inf, len(seen) - 1, 0.0)
+    expected = seen.sum() * chance
+    order = np.argsort(expected, kind="stable")
+    seen, expected = seen[order], expected[order]
+    pooled = max(
+        np.searchsorted(expected, _FEWEST_EXPECTED),
+        np.searchsorted(expected.cumsum(), _FEWEST_EXPECTED) + 1,
+    )
+    seen, expected = (np.append(x[:pooled].sum(), x[pooled:]) for x in (seen, expected))
+    if len(seen) == 1:
+        if np.count_nonzero(chance > 0) > 1 and chance.max() < 0.5:
+            raise ValueError(f"{seen[0]:g} samples are too few for a test; draw more")
+        return ChiSquare(0.0, 0, 1.0)
+    statistic, dof = float(((seen - expected) ** 2 / expected).sum()), len(seen) - 1
+    return ChiSquare(statistic, dof, float(special.chdtrc(dof, statistic)))
+
+
+def goodness_of_fit(samples: ArrayLike, distribution: Any, *, bins: int = 50) -> ChiSquare:
+    """Test sampled times against anything with a `cdf`, such as a detection time.
+
+    The bins hold about equal shares of the finite samples, with extra ones for both tails and
+    one for "never". They are cut at the first thousand samples' quantiles, which are then set
+    aside, so the test asks the distribution for nothing but its `cdf`.
+
+    Example:
+        >>> from scipy.stats import expon
+        >>> samples = np.random.default_rng(1).exponential(size=10**5)
+        >>> goodness_of_fit(samples, expon()).agrees, goodness_of_fit(samples, expon(0, 1.1)).agrees
+        (True, False)
+    """
+    times = np.asarray(samples, float).ravel()
+    pilot, rest = np.split(times, [min(1000, len(times) // 5)])
+    pilot, rest = pilot[np.isfinite(pilot)], np.sort(rest)
+    edges = np.array([np.inf])
+    if len(pilot):
+        body = np.quantile(pilot, np.linspace(0, 1, bins + 1), method="inverted_cdf")
+        edges = np.unique([body[0] / 4, *body, 1.25 * body[-1], 1.5 * body[-1], np.inf])
+    up_to = np.searchsorted(rest, np.minimum(edges, np.finfo(float).max), side="right")
+    counts = np.diff(up_to, prepend=0, append=len(rest))
+    return chi_square(counts, np.diff(distribution.cdf(edges), prepend=0, append=1))
+
+
+def histogram(samples: ArrayLike, edges: ArrayLike, *, fewest: int = 25) -> tuple[Floats, Floats]:
+    """The bins' midpoints and densities, leaving out bins with under `fewest` samples.
+
+    Every run counts in the normalisation, also one that never ends, as it does in a `pdf`.
+
+    Example:
+        >>> histogram([0.5, 1.5, 1.6, float("inf")], [0, 1, 2], fewest=1)
+        (array([0.5, 1.5]), array([0.25, 0.5 ]))
+    """
+    times, cuts = np.asarray(samples, float), np.asarray(edges, float)
+    counts = np.histogram(times, cuts)[0]
+    kept = counts >= fewest
+    return ((cuts[1:] + cuts[:-1]) / 2)[kept], (counts / np.diff(cuts) / times.size)[kept]

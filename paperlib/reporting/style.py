@@ -1,0 +1,63 @@
+"""One look for every figure. Colour is never the only cue: pair it with a marker or a dash."""
+
+from typing import Any
+
+# From Okabe and Ito's palette for colour-blind readers.
+COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+MARKERS = ("o", "s", "^", "D", "v", "P")
+DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 2)))
+GREY = "#555555"
+WIDTH = 7.0  # inches: two columns of a journal page
+
+RC: dict[str, Any] = {
+    "figure.figsize": (WIDTH, 3.4),
+    "figure.constrained_layout.use": True,
+    "font.family": "DejaVu Sans",  # ships with matplotlib, so every machine draws the same
+    "font.size": 9.5,
+    "axes.titlesize": 9.5,
+    "axes.titlelocation": "left",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.linewidth": 0.7,
+    "axes.prop_cycle": f"cycler(color={list(COLORS)})",
+    "xtick.labelsize": 8.5,
+    "ytick.labelsize": 8.5,
+    "lines.linewidth": 1.4,
+    "lines.markersize": 4.2,
+    "lines.markeredgewidth": 0.8,
+    "legend.frameon": False,
+    "legend.fontsize": 8.5,
+    "pdf.fonttype": 42,
+}
+
+
+def color(index: int) -> str:
+    """The colour of series number `index`."""
+    return COLORS[index % len(COLORS)]
+
+
+def line(index: int) -> dict[str, Any]:
+    """Keywords for `ax.plot`: a line with a colour and a dash of its own."""
+    return {"color": color(index), "linestyle": DASHES[index % len(DASHES)]}
+
+
+def symbols(index: int) -> dict[str, Any]:
+    """Keywords for `ax.plot`: open symbols, which in this book always mean simulation."""
+    marker = MARKERS[index % len(MARKERS)]
+    return {"color": color(index), "marker": marker, "linestyle": "none", "fillstyle": "none"}
+
+
+def title(index: int, text: str) -> str:
+    """The title of panel number `index`: "(a) ..."."""
+    return f"({chr(ord('a') + index)}) {text}"
+
+
+def legend(
+    figure: Any, keys: dict[str, dict[str, Any]], *, title: str = "", side: str = "upper"
+) -> None:
+    """A legend above or below all panels, where it covers no data: {label: line keywords}."""
+    from matplotlib.lines import Line2D
+
+    handles = [Line2D([], [], label=label, **look) for label, look in keys.items()]
+    where = f"outside {side} center"
+    figure.legend(handles=handles, title=title, loc=where, ncols=min(len(keys), 6))

@@ -1,0 +1,93 @@
+"""A Sphinx extension that turns the notebooks' figures and solutions into parts of a book."""
+
+import shlex
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+import nbformat
+from docutils import nodes
+from nbformat import NotebookNode
+from nbformat.v4 import new_markdown_cell
+from sphinx.application import Sphinx
+
+_OPEN, _CLOSE = "solution begins", "solution ends"
+
+_FIGURE = """\
+````{{figure}} /figures/{name}.*
+:name: {label}
+:alt: {alt}
+:figclass: book-figure
+:width: 100%
+
+{caption}
+````
+
+:::::{{only}} html
+::::{{div}} figure-source
+{{download}}`Notebook </book/{page}.ipynb>` · {{download}}`CSV </figures/{name}.csv>` ·
+{{download}}`PDF </figures/{name}.pdf>` · {{download}}`Record </figures/{name}.json>` ·
+[Rerun it](/docs/rerunning.md) with other values:
+
+```text
+{command}
+```
+::::
+:::::
+"""
+
+
+def rerun_command(page: str, notebook: NotebookNode) -> str:
+    """The command under a figure. Its settings are the parameters cell's `rerun` metadata."""
+    settings = "".join(cell.metadata.get("rerun", "") for cell in notebook.cells)
+    return shlex.join([".venv/bin/python", "-m", "tools.rerun", page, "reruns", *settings.split()])
+
+
+def with_figures(cell: NotebookNode, page: str, command: str) -> list[NotebookNode]:
+    """A cell without its previews, followed by the stored figures and their links."""
+    previews = [x for x in cell.get("outputs", []) if "figure" in x.get("metadata", {})]
+    cells = [cell]
+    for preview in previews:
+        cell.outputs.remove(preview)
+        figure = {key: " ".join(text.split()) for key, text in preview.metadata.figure.items()}
+        label = "figure-" + figure["name"].replace("_", "-")
+        figure["alt"] = '"' + figure["alt"].replace("\\", "").replace('"', "'") + '"'
+        text = _FIGURE.format(page=page, command=command, label=label, **figure)
+        cells.append(new_markdown_cell(text))
+    return cells
+
+
+def expand_notebook(app: Sphinx, docname: str, source: list[str]) -> None:
+    if not str(app.env.doc2path(docname)).endswith(".ipynb"):
+        return
+    notebook, page = nbformat.reads(source[0], as_version=4), Path(docname).name
+    command = rerun_command(page, notebook)
+    cells: list[NotebookNode] = []
+    for cell in notebook.cells:
+        if "parameters" in cell.metadata.get("tags", []):
+            prompts = {"code_prompt_show": "Show the parameters", "code_prompt_hide": "Parameters"}
+            cell.metadata.setdefault("mystnb", prompts)
+    for folded, group in groupby(
+        notebook.cells, lambda x: "solution" in x.metadata.get("tags", [])
+    ):
+        body = [part for cell in group for part in with_figures(cell, page, command)]
+        marks = [new_markdown_cell(f"% {mark}") for mark in (_OPEN, _CLOSE)]
+        cells += [marks[0], *body, marks[1]] if folded else body
+    notebook.cells = cells
+    source[0] = nbformat.writes(notebook)
+
+
+def fold_solutions(app: Sphinx, doctree: nodes.document) -> None:
+    for mark in list(doctree.findall(nodes.comment)):
+        if mark.astext().strip() == _OPEN:
+            siblings, first = mark.parent, mark.parent.index(mark)
+            last = next(i for i in range(first, len(siblings)) if siblings[i].astext() == _CLOSE)
+            box = nodes.admonition("", nodes.title(text="Solution"), classes=["dropdown", "tip"])
+            box.extend(siblings[first + 1 : last])
+            siblings[first : last + 1] = [box]
+
+
+def setup(app: Sphinx) -> dict[str, Any]:
+    app.connect("source-read", expand_notebook)
+    app.connect("doctree-read", fold_solutions, priority=100)
+    return {"parallel_read_safe": True}
