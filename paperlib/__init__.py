@@ -10,6 +10,7 @@ from paperlib.system.checks import AccuracyError, TooLargeError
 from paperlib.system.durations import PhaseType
 from paperlib.system.processes import BirthDeath, MarkovChain
 from paperlib.system.sensors import PeriodicSensor, PhaseTypeSensor, Sensor
+from paperlib.theory.times import first_detection, first_passage
 
 __all__ = [
     "AccuracyError",
@@ -20,6 +21,8 @@ __all__ = [
     "PhaseTypeSensor",
     "Sensor",
     "TooLargeError",
+    "first_detection",
+    "first_passage",
     "models",
     "simulate",
     "simulate_path",

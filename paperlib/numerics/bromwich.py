@@ -1,0 +1,173 @@
+"""p exp(Qt) v for a chain of any size and stiffness, by inverting its Laplace transform.
+
+A plain inversion has an error proportional to the bulk of the function, which drowns a small
+value. So this one inverts g(u) = u^k exp(-σu) f(u) / k!, whose transform is
+p (σ + iω - Q)^-(k+1) v, with k and σ chosen to put the bulk of g at the time asked for. Its
+Fourier series then has no cancellation. Each value comes with an estimate of its error, and is
+refused if that is too large.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from paperlib.numerics.chain import Chain
+from paperlib.numerics.elimination import Lanes, Readout, Wide
+from paperlib.system.checks import AccuracyError, Floats, TooLargeError
+
+MAX_WORK = 3e10  # complex multiplications for one series
+_POWERS = (24, 96, 384, 1536, 6144)
+_TOLERANCE = 2e-10
+_LANES = 16
+_LANE_BYTES = 2**30
+_LIFETIMES = 1e10  # later than this many, σ can no longer be placed between floats
+
+
+@dataclass(frozen=True)
+class _Series:
+    """The Fourier series of g on one window; each column is divided by its integral."""
+
+    begin: float
+    period: float
+    terms: Lanes
+    log_integral: Floats
+    error: Floats
+
+
+class Bromwich:
+    """The readouts of one chain, as logarithms. A value depends on its own time alone.
+
+    `longest_loop` bounds how long a mode can ring: a loop of n states turns at most n / π
+    radians while it decays by a factor e (Dmitriev and Dynkin).
+    """
+
+    def __init__(self, chain: Chain, initial: Floats, readout: Readout, longest_loop: int) -> None:
+        self._chain, self._initial, self._readout = chain, Wide.of(initial), readout
+        self._longest_loop = longest_loop
+        self._edge = chain.decay_rate * (1 - 1e-12)
+        self._shape = cache(self._find_shape)
+        self._series = cache(self._find_series)
+
+    def log_values(self, t: float, columns: list[int], log_negligible: float) -> Floats:
+        """Some columns at one time. A value below `log_negligible` may come back as -inf."""
+        if self._edge * t > 2 * _LIFETIMES:
+            return self._extrapolate(t, columns)
+        values = np.full(self._readout.columns, np.nan)
+        for column in columns:
+            for k in _POWERS:
+                if not np.isnan(values[column]):
+                    break
+                found = self._sum(t, k, self._place(t, k, column), column, log_negligible)
+                values = np.where(np.isnan(values), found, values)
+            if np.isnan(values[column]):
+                raise AccuracyError(
+                    f"the value at t = {t:g} is too far below those at nearby times to be found to "
+                    "nine digits; ask for another time, or use a smaller chain"
+                )
+        return values[columns]
+
+    def _extrapolate(self, t: float, columns: list[int]) -> Floats:
+        """So late, only the slowest mode is left, times a power of t if it is repeated."""
+        rate, last = self._chain.decay_rate, _LIFETIMES / self._edge
+        early, late = (self.log_values(u, columns, -np.inf) + rate * u for u in (last / 2, last))
+        return late + (late - early) * (math.log2(t) - math.log2(last)) - rate * t
+
+    def _distance(self, place: float) -> float:
+        """From σ to the slowest pole."""
+        if not -1020 < place < 1000:
+            raise AccuracyError("this time is too near the end of the floats; change the unit")
+        return 2.0**place
+
+    def _find_shape(self, k: int, place: float) -> tuple[Floats, Floats]:
+        """The mean and the standard deviation of each column's g."""
+        resolvent, x = self._chain.resolvent(self._distance(place) - self._edge), self._initial
+        sums = []
+        for power in range(k + 3):
+            x = resolvent.after(x)
+            if power >= k:
+                sums.append(self._readout.of(x))
+        mean = (k + 1) * sums[1].ratio(sums[0])
+        spread = (k + 2) * sums[2].ratio(sums[1]) / mean - 1
+        return mean, mean * np.sqrt(np.maximum(spread, 1e-12))
+
+    def _place(self, t: float, k: int, column: int) -> float:
+        """Bisect on a fixed grid, so that neighbouring times come to share a series."""
+        place = float(round(math.log2(k + 1) - math.log2(t)))
+        lowest, low, high = place - 4, -math.inf, math.inf
+        while high - low > 2**-12 and place > lowest:
+            mean, deviation = (part[column] for part in self._shape(k, place))
+            if -2.0 < (t - mean) / deviation < 2.6:
+                break
+            low, high = (place, high) if mean > t else (low, place)
+            place = low + 1 if high == math.inf else high - 1 if low < lowest else (low + high) / 2
+        return place
+
+    def _sum(self, t: float, k: int, place: float, column: int, log_negligible: float) -> Floats:
+        """Every column on the series made for one of them, with NaN where that is not enough."""
+        series = self._series(k, place, column)
+        turns = np.arange(len(series.terms)) * (t / series.period)
+        g = (np.exp(2j * np.pi * turns) @ series.terms).real
+        sigma = self._distance(place) - self._edge
+        undo = math.lgamma(k + 1) - k * math.log(t) + sigma * t - math.log(series.period)
+        if not series.begin <= t <= series.begin + series.period:
+            return np.full_like(g, np.nan)
+        log_bound = np.log(np.maximum(g, 0) + series.error) + series.log_integral + undo
+        # Far below the floats only the logarithm is left, and it needs fewer digits.
+        good = series.error < g * np.minimum(_TOLERANCE * np.maximum(1, -log_bound / 1e3), 0.1)
+        values = np.log(np.where(good, g, 1)) + series.log_integral + undo
+        return np.where(good, values, np.where(log_bound < log_negligible, -np.inf, np.nan))
+
+    def _find_series(self, k: int, place: float, column: int) -> _Series:
+        means, deviations = self._shape(k, place)
+        mean, deviation = means[column], deviations[column]
+        distance = self._distance(place)
+        rounding = 2e-16 * math.sqrt(k) * (1 + 10 * self._edge / distance / k)
+        for width in (1, 2, 4):
+            begin = max(mean - 9 * width * deviation, 0)
+            period = mean + 14 * width * deviation - begin
+            step = 2 * math.pi / period
+            terms, log_integral = self._terms(k, distance, step, self._ringing(mean), column)
+            order = np.arange(1, len(terms))[:, None]
+            at_edge = terms[1:] * np.exp(1j * step * begin * order)
+            # Mass outside the window folds into it, which moves the mean and lifts the edge.
+            moved = 0.5 + (at_edge.imag / order).sum(axis=0) / (2 * np.pi) - (means - begin) / period
+            folded = 10 * abs(moved) + abs(1 + at_edge.real.sum(axis=0))
+            noise = rounding * abs(terms).sum(axis=0) + abs(terms[-4:]).sum(axis=0)
+            if folded[column] < 1e-12 + 100 * rounding * self._chain.size**0.25:
+                break
+        return _Series(begin, period, terms, log_integral, folded + noise)
+
+    def _ringing(self, t: float) -> float:
+        """The highest frequency of a mode that may be alive at t: the series must reach it."""
+        if self._longest_loop <= 2:
+            return 0.0
+        decay = 50 / t
+        gershgorin = math.sqrt(2 * self._chain.fastest) * math.sqrt(decay)
+        return min(self._longest_loop / math.pi * decay, gershgorin)
+
+    def _terms(
+        self, k: int, distance: float, step: float, reach: float, column: int
+    ) -> tuple[Lanes, Floats]:
+        plan = self._chain.plan
+        cells = 2 * len(plan.later) + self._chain.size
+        lanes = int(np.clip(_LANE_BYTES // (16 * cells), 2, _LANES))
+        most = MAX_WORK / (plan.work + (k + 1) * (cells + 500 / lanes))
+        blocks, count = [np.ones((1, self._readout.columns), complex)], 1
+        while count * step < reach or abs(blocks[-1][-4:, column]).max() > 1e-13:
+            if max(count, reach / step, 50) > most:
+                raise TooLargeError(
+                    f"this time is past the limit of {MAX_WORK:.0e} operations for a chain of "
+                    f"{self._chain.size:,} states; ask for an earlier time, merge some states, "
+                    "or use simulate"
+                )
+            frequency = step * np.append(0, np.arange(count, count + lanes - 1))
+            resolvent = self._chain.resolvent(distance - self._edge + 1j * frequency)
+            x = self._initial
+            for _ in range(k + 1):
+                x = resolvent.after(x)
+            sums = self._readout.of(x)
+            blocks.append(2 * (sums.mantissa[:, 1:] / sums.mantissa[:, :1]).T)
+            count += lanes - 1
+        return np.concatenate(blocks), sums.log()

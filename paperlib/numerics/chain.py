@@ -1,0 +1,153 @@
+"""A Markov chain that runs until it enters a goal, or can no longer do so."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from paperlib.numerics.elimination import Lanes, Resolvent, Wide
+from paperlib.numerics.ordering import Plan, plan_elimination
+from paperlib.system.checks import Floats, Ints, Mask
+from paperlib.system.jit import compiled
+from paperlib.system.rates import Rates
+
+_LOG_SLOWEST = -700.0  # a slower decay is reported as 0
+
+
+class Chain:
+    """The states of a larger chain that can be reached from `begin` and can still reach `wanted`.
+
+    Nothing passes through a state in `stop`. Jumps to states that are left out become leaks.
+
+    Attributes:
+        states: The number of each kept state in the larger chain.
+        rates: The jumps between kept states.
+        exit: The rate from each kept state into `stop`.
+        lost: The rate from each kept state to other states that are left out.
+    """
+
+    def __init__(self, whole: Rates, begin: Mask, wanted: Mask, stop: Mask) -> None:
+        self.whole = whole
+        self.states, first, target, rate, self.exit, self.lost = _trim(*whole, begin, wanted, stop)
+        self.rates = Rates(first, target, rate)
+        self.leak: Floats = self.exit + self.lost
+        self.size = len(self.states)
+
+    @cached_property
+    def plan(self) -> Plan:
+        """How to eliminate the states."""
+        return plan_elimination(self.rates)
+
+    def resolvent(self, s: float | Lanes) -> Resolvent:
+        """(s - Q)⁻¹."""
+        return Resolvent(self.plan, self.rates.rate, self.leak, np.array(s, ndmin=1))
+
+    @cached_property
+    def leaving(self) -> tuple[Ints, Ints, Floats]:
+        """Each jump that leaks: its kept state, its target in the larger chain, and its rate."""
+        number = np.full(self.whole.size, -1)
+        number[self.states] = np.arange(self.size)
+        source = number[self.whole.source()]
+        leaks = (source >= 0) & (number[self.whole.target] < 0)
+        return source[leaks], self.whole.target[leaks], self.whole.rate[leaks]
+
+    @cached_property
+    def fastest(self) -> float:
+        """The highest rate of leaving a state."""
+        return float((self.rates.total() + self.leak).max())
+
+    @cached_property
+    def decay_rate(self) -> float:
+        """The rate of the slowest mode, by bisection: all pivots are positive only below it."""
+        at_zero = self.resolvent(0.0)
+        if not at_zero.finite:
+            return 0.0
+        log_lifetime = at_zero.before(Wide.of(np.ones(self.size))).log().max()
+        if -log_lifetime < _LOG_SLOWEST:
+            return 0.0
+        low, high = math.exp(-log_lifetime) / 2, self.fastest
+        while low < (middle := math.sqrt(low) * math.sqrt(high)) < high:
+            low, high = (middle, high) if self.resolvent(-middle).finite else (low, middle)
+        return low
+
+    @cached_property
+    def reversible(self) -> bool:
+        """Whether every loop is as likely backwards as forwards. If so, no mode oscillates."""
+        from scipy.sparse import csgraph
+
+        _, group = csgraph.connected_components(self.rates.matrix(), connection="strong")
+        source, target = self.rates.source(), self.rates.target
+        inner = self.rates.rate * (group[source] == group[target])
+        forth = Rates.from_jumps(self.size, source, target, inner)
+        back = Rates.from_jumps(self.size, target, source, inner)
+        if not np.array_equal(forth.first, back.first) or (forth.target != back.target).any():
+            return False
+        return _has_potential(forth.first, forth.target, np.log(forth.rate) - np.log(back.rate))
+
+
+@compiled()
+def _has_potential(first: Ints, target: Ints, step: Floats) -> bool:
+    size = len(first) - 1
+    height, queue = np.full(size, np.nan), np.empty(size, np.int64)
+    done = end = 0
+    for root in range(size):
+        if np.isnan(height[root]):
+            height[root], queue[end], end = 0.0, root, end + 1
+        while done < end:
+            i, done = queue[done], done + 1
+            for k in range(first[i], first[i + 1]):
+                if np.isnan(height[target[k]]):
+                    height[target[k]], queue[end], end = height[i] + step[k], target[k], end + 1
+                elif abs(height[i] + step[k] - height[target[k]]) > 1e-8:
+                    return False
+    return True
+
+
+@compiled()
+def _trim(
+    first: Ints, target: Ints, rate: Floats, begin: Mask, wanted: Mask, stop: Mask
+) -> tuple[Ints, Ints, Ints, Floats, Floats, Floats]:
+    size = len(first) - 1
+    # Search forwards, and link the jumps into each state for the search backwards.
+    head, link, source = np.full(size, -1), np.empty_like(target), np.empty_like(target)
+    queue, reached, end = np.empty(size, np.int64), begin.copy(), 0
+    for i in range(size):
+        if begin[i]:
+            queue[end], end = i, end + 1
+    while end:
+        end -= 1
+        i = queue[end]
+        for k in range(first[i], first[i] if stop[i] else first[i + 1]):
+            j = target[k]
+            source[k], link[k], head[j] = i, head[j], k
+            if not reached[j]:
+                reached[j], queue[end], end = True, j, end + 1
+
+    useful = np.zeros(size, np.bool_)
+    for i in range(size):
+        if reached[i] and wanted[i]:
+            useful[i], queue[end], end = True, i, end + 1
+    while end:
+        end -= 1
+        k = head[queue[end]]
+        while k >= 0:
+            if not useful[source[k]]:
+                useful[source[k]], queue[end], end = True, source[k], end + 1
+            k = link[k]
+
+    number, states, kept = np.full(size, -1), queue, 0
+    for i in range(size):
+        if useful[i] and not stop[i]:
+            number[i], states[kept], kept = kept, i, kept + 1
+    new_first, new_target, new_rate = np.zeros(kept + 1, np.int64), link, np.empty_like(rate)
+    exit_rate, lost_rate = np.zeros(kept), np.zeros(kept)
+    for i in range(kept):
+        for k in range(first[states[i]], first[states[i] + 1]):
+            if number[target[k]] >= 0:
+                new_target[end], new_rate[end], end = number[target[k]], rate[k], end + 1
+            elif stop[target[k]]:
+                exit_rate[i] += rate[k]
+            else:
+                lost_rate[i] += rate[k]
+        new_first[i + 1] = end
+    return states[:kept], new_first, new_target[:end], new_rate[:end], exit_rate, lost_rate

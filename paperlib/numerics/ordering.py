@@ -1,0 +1,130 @@
+"""The order in which to eliminate a chain's states, and the jumps that doing so creates."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from paperlib.system.checks import Ints, TooLargeError
+from paperlib.system.jit import compiled
+from paperlib.system.rates import Rates
+
+MAX_PAIRS = 30_000_000
+MAX_WORK = 10**10
+
+
+class Plan(NamedTuple):
+    """An elimination order with its pattern. States are numbered by `position` here.
+
+    When k is eliminated, its neighbours are `later[first[k]:first[k + 1]]`. Pair p keeps the rate
+    out of k in cell p and the rate into k in cell `len(later) + p`.
+    """
+
+    position: Ints
+    first: Ints
+    later: Ints
+    cell: Ints  # where each jump of the chain is kept
+    work: int  # multiplications in one elimination
+
+
+def plan_elimination(rates: Rates) -> Plan:
+    """Choose an order that keeps the elimination sparse, or refuse the chain."""
+    size, jumps = rates.size, len(rates.rate)
+    position, ordinary = _hubs_last(rates.first, rates.target)
+    dense = 8 * jumps > size**2
+    limit = MAX_WORK if dense else 30 * jumps + 20_000
+    plan = Plan(position, *_pattern(rates.first, rates.target, position, MAX_PAIRS, limit))
+    if plan.work < 0 and not dense:
+        position = _minimum_degree(rates, position, ordinary)
+        plan = Plan(position, *_pattern(rates.first, rates.target, position, MAX_PAIRS, MAX_WORK))
+    if plan.work < 0:
+        raise TooLargeError(
+            f"solving this chain of {size:,} states is past the limit of {MAX_PAIRS:,} stored "
+            f"pairs of states or {MAX_WORK:.0e} operations; merge some states, or use simulate"
+        )
+    return plan
+
+
+def _minimum_degree(rates: Rates, position: Ints, ordinary: int) -> Ints:
+    from scipy.sparse.linalg import spilu
+
+    states = np.argsort(position)[:ordinary]
+    links = (rates.matrix()[states][:, states] > 0).astype(float)
+    # SciPy offers the ordering only with a factorisation, so ask for one that drops everything.
+    proxy = (links + links.T + 4.0 * ordinary * sparse.eye_array(ordinary)).tocsc()
+    proxy.indices, proxy.indptr = proxy.indices.astype(np.intc), proxy.indptr.astype(np.intc)
+    options = {"SymmetricMode": True}
+    factors = spilu(proxy, drop_tol=1, fill_factor=1, permc_spec="MMD_AT_PLUS_A", options=options)
+    position = position.copy()
+    position[states] = factors.perm_c
+    return position
+
+
+@compiled()
+def _hubs_last(first: Ints, target: Ints) -> tuple[Ints, int]:
+    """A state that everything jumps to, such as a reset's target, must wait until the end."""
+    size = len(first) - 1
+    degree = first[1:] - first[:-1]
+    for j in target:
+        degree[j] += 1
+    crowded = 10 + 20 * len(target) // max(size, 1)
+    position = np.empty(size, np.int64)
+    front, back = 0, size
+    for i in range(size):
+        if degree[i] > crowded:
+            back -= 1
+            position[i] = back
+        else:
+            position[i] = front
+            front += 1
+    return position, front
+
+
+@compiled()
+def _pattern(
+    row_first: Ints, target: Ints, position: Ints, max_pairs: int, max_work: int
+) -> tuple[Ints, Ints, Ints, int]:
+    """Walk the elimination tree twice: to count, then to fill. Past a limit, the work is -1."""
+    size = len(position)
+    # Each jump joins a linked list at its later end.
+    head = np.full(size, -1)
+    link, earlier, cell = np.empty_like(target), np.empty_like(target), np.empty_like(target)
+    for i in range(size):
+        for jump in range(row_first[i], row_first[i + 1]):
+            a, b = position[i], position[target[jump]]
+            earlier[jump], cell[jump] = min(a, b), a > b
+            link[jump], head[max(a, b)] = head[max(a, b)], jump
+
+    parent, seen = np.full(size, -1), np.full(size, -1)
+    first = np.zeros(size + 1, np.int64)
+    pairs, work = 0, size
+    for i in range(size):
+        seen[i], jump = i, head[i]
+        while jump >= 0:
+            k = earlier[jump]
+            while seen[k] != i:
+                if parent[k] < 0:
+                    parent[k] = i
+                seen[k] = i
+                first[k + 1] += 1
+                pairs += 1
+                work += 2 * first[k + 1] + 2
+                k = parent[k]
+            jump = link[jump]
+        if pairs > max_pairs or work > max_work:
+            return first, first, cell, -1
+
+    for k in range(size):
+        first[k + 1] += first[k]
+    later, end = np.empty(pairs, np.int64), first.copy()
+    for i in range(size):
+        seen[i], jump = i + size, head[i]
+        while jump >= 0:
+            k = earlier[jump]
+            while seen[k] != i + size:
+                seen[k], later[end[k]] = i + size, i
+                end[k] += 1
+                k = parent[k]
+            cell[jump] = cell[jump] * pairs + end[earlier[jump]] - 1
+            jump = link[jump]
+    return first, later, cell, work

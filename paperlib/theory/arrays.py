@@ -1,0 +1,29 @@
+"""Arguments of any shape in, results of the same shape out."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from paperlib.system import checks
+from paperlib.system.checks import AccuracyError, Floats
+from paperlib.theory.law import Number
+
+Values = Any  # a float for a scalar argument, otherwise an array of the argument's shape
+
+
+def chances(name: str, values: ArrayLike) -> Floats:
+    """An array of probabilities."""
+    array = checks.real_array(name, values)
+    for value in array[(array < 0) | (array > 1)][:1]:
+        raise ValueError(f"{name} must be a probability from 0 to 1, got {value}")
+    return array
+
+
+def as_float(name: str, number: Number) -> float:
+    """A finite result as a float. Overflow must not pass for the inf that means "never"."""
+    if (value := float(number)) < np.inf:
+        return value
+    raise AccuracyError(
+        f"the {name} is {number:.10g}, beyond the range of floats; use a longer unit of time"
+    )

@@ -1,0 +1,221 @@
+"""The distribution object that readers use."""
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import gmpy2
+import numpy as np
+from numpy.typing import ArrayLike
+
+from paperlib.numerics.evolution import LOG_UNDERFLOW
+from paperlib.system import checks
+from paperlib.system.checks import Floats, TooLargeError
+from paperlib.theory.arrays import Values, as_float, chances
+from paperlib.theory.law import Law, Number
+from paperlib.theory.passage_given import PassageGiven
+from paperlib.theory.quantiles import crossing_times
+
+MAX_VALUES = 3 * 10**8
+_STEADY_BITS = 42
+
+
+class Tail(NamedTuple):
+    """At late times the density tends to `amplitude * exp(-rate * t)`."""
+
+    rate: float
+    amplitude: float
+
+
+class Distribution:
+    """A random time, as returned by `first_passage`, `first_detection` and `delay`.
+
+    Members take a number or an array of any shape. Each value has a relative error under 1e-9, or
+    the call raises `AccuracyError`. The time may be 0 with a positive chance, which `cdf(0)`
+    shows, and it may be infinite: the event never happens.
+
+    Example:
+        >>> import paperlib as pl
+        >>> epidemic = pl.models.sis(N=15, lam=0.1, mu=0.4)
+        >>> T = pl.first_detection(epidemic, pl.Sensor(1, 1), threshold=7, start=1)
+        >>> round(T.probability, 6), T.mean(), round(T.conditional().mean(), 6)
+        (0.704069, inf, 3.049272)
+    """
+
+    def __init__(self, law: Law, title: Callable[[], str], *, given: bool = False) -> None:
+        self._law, self._title, self._given = law, title, given
+
+    def __repr__(self) -> str:
+        return f"<{self._title()}{', given that it happens' if self._given else ''}>"
+
+    @cached_property
+    def _unit(self) -> Number:
+        return self._law.atom + self._law.mass if self._given else 1.0
+
+    @cached_property
+    def _log_unit(self) -> float:
+        return float(gmpy2.log(self._unit))
+
+    @cached_property
+    def _certain(self) -> bool:
+        return self._given or not self._law.never
+
+    @cached_property
+    def _parts(self) -> tuple[float, float, float]:
+        """The chances of T = 0, of 0 < T < inf and of never."""
+        law, unit = self._law, self._unit
+        atom = float(law.atom / unit) if law.mass else self.probability
+        return atom, float(law.mass / unit), 0.0 if self._certain else min(float(law.never), 1.0)
+
+    @property
+    def probability(self) -> float:
+        """The chance that the event ever happens."""
+        return 1.0 if self._certain else min(float(self._law.atom + self._law.mass), 1.0)
+
+    def conditional(self) -> "Distribution":
+        """The distribution given that the event happens."""
+        if not self._certain and not self._law.atom + self._law.mass:
+            raise ValueError("the event has probability 0, so nothing can be conditional on it")
+        return Distribution(self._law, self._title, given=not self._certain or self._given)
+
+    def pdf(self, t: ArrayLike) -> Values:
+        """The density, apart from any atom. It is 0 at negative times and at infinity."""
+        return np.exp(self._log_curve(self._law.log_pdf, checks.real_array("t", t)))[()]
+
+    def logpdf(self, t: ArrayLike) -> Values:
+        """The logarithm of the density, also where the density is too small for a float."""
+        return self._log_curve(self._law.log_pdf, checks.real_array("t", t), -np.inf)[()]
+
+    def cdf(self, t: ArrayLike) -> Values:
+        """The chance of T <= t. It rises to `probability`."""
+        return self._cdf_and_sf(checks.real_array("t", t))[0][()]
+
+    def sf(self, t: ArrayLike) -> Values:
+        """The chance of T > t, including the chance of never."""
+        return self._cdf_and_sf(checks.real_array("t", t))[1][()]
+
+    def ppf(self, q: ArrayLike) -> Values:
+        """The first time at which `cdf` reaches q; inf if it never does."""
+        (atom, _, never), q = self._parts, chances("q", q)
+        pending = (1 - q) - never if never < 0.5 else self.probability - q
+        return self._quantiles(q - atom, np.where(q == self.probability, 0, pending))
+
+    def isf(self, q: ArrayLike) -> Values:
+        """The first time at which `sf` falls to q; inf if it never does."""
+        (atom, mass, never), q = self._parts, chances("q", q)
+        return self._quantiles((1 - q) - atom if atom < 0.5 else mass + never - q, q - never)
+
+    def median(self) -> float:
+        """The time by which half of all runs have ended."""
+        return float(self.ppf(0.5))
+
+    def mean(self) -> float:
+        """The mean; inf if the event may never happen."""
+        return self.moment(1)
+
+    def moment(self, k: int) -> float:
+        """The mean of T^k; inf if the event may never happen."""
+        k = checks.whole("k", k, 0, 1000)
+        if k == 0 or not self._certain:
+            return math.inf if k else 1.0
+        return as_float("mean" if k == 1 else "moment", self._law.moment(k) / self._unit)
+
+    def var(self) -> float:
+        """The variance; inf if the event may never happen."""
+        return as_float("variance", self._law.variance()) if self._certain else math.inf
+
+    def std(self) -> float:
+        """The standard deviation; inf if the event may never happen."""
+        if not self._certain:
+            return math.inf
+        return as_float("standard deviation", gmpy2.sqrt(self._law.variance()))
+
+    def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Any = None) -> Values:
+        """Random times, drawn through the quantiles. `simulate` is faster for many."""
+        return self.isf(1 - np.random.default_rng(random_state).random(size))
+
+    def laplace(self, s: ArrayLike) -> Values:
+        """The mean of exp(-sT), for real or complex s whose real part is at least 0."""
+        points = np.asarray(s) if np.iscomplexobj(s) else checks.real_array("s", s)
+        for point in points[~(points.real >= 0) | ~np.isfinite(points.imag)][:1]:
+            raise ValueError(f"s must be a number with real part >= 0, got {point}")
+        values = np.full(points.shape, self._parts[0], complex)
+        values[points == 0] = self.probability
+        if self._law.mass:
+            inner = (points != 0) & (points.real < np.inf)
+            values[inner] = [self._law.transform(complex(z), self._unit) for z in points[inner]]
+        return (values if np.iscomplexobj(points) else values.real)[()]
+
+    def tail(self) -> Tail:
+        """The `rate` and `amplitude` of the exponential that the density ends in.
+
+        Raises `AccuracyError` if the slowest rate is repeated, as in a pure birth process with
+        equal rates, whose tail has a power of t in front.
+        """
+        if not self._law.mass:
+            raise ValueError("the density is 0 at every positive time, so it has no tail")
+        rate, amplitude = self._law.tail()
+        return Tail(rate, as_float("amplitude", amplitude / self._unit))
+
+    def splitting(self) -> Floats:
+        """The chance that the event finds the process at each level 0..N."""
+        return self._law.splitting(self._unit)
+
+    def splitting_pdf(self, t: ArrayLike) -> Floats:
+        """The density split by level, with shape `t.shape + (N + 1,)`."""
+        times, levels = checks.real_array("t", t), self._law.n_levels
+        if times.size * levels > MAX_VALUES:
+            raise TooLargeError(
+                f"t has {times.size:,} times for {levels:,} levels, past the limit of "
+                f"{MAX_VALUES:,} values; ask for fewer at once"
+            )
+        return np.exp(self._log_curve(self._law.log_splitting_pdf, times, columns=(levels,)))
+
+    def passage_given(self, td: float) -> PassageGiven:
+        """When the first crossing happened, given that the first detection came at `td`."""
+        return self._law.passage_given(checks.non_negative("td", td))
+
+    def _log_curve(
+        self,
+        curve: Callable[[Floats, float], Floats],
+        t: Floats,
+        negligible: float = LOG_UNDERFLOW,
+        columns: tuple[int, ...] = (),
+    ) -> Floats:
+        values, inner = np.full(t.shape + columns, -np.inf), (t >= 0) & (t < np.inf)
+        if inner.any() and self._law.mass:
+            values[inner] = curve(t[inner], negligible + self._log_unit) - self._log_unit
+        return values
+
+    def _cdf_and_sf(self, t: Floats) -> tuple[Floats, Floats]:
+        """Whichever of the chances before and after t is smaller is computed directly."""
+        atom, mass, never = self._parts
+        pending = _steady(self._log_curve(self._law.log_pending, t))
+        early = (pending > mass / 2) & (t >= 0)
+        arrived = _steady(self._log_curve(self._law.log_arrived, np.where(early, t, -1.0)))
+        cdf = np.where(early, atom + arrived, self.probability - pending)
+        sf = np.where(early, (1.0 if atom == 0 else mass + never) - arrived, never + pending)
+        return np.where(t < 0, 0.0, np.minimum(cdf, 1)), np.where(t < 0, 1.0, np.minimum(sf, 1))
+
+    def _quantiles(self, arrived: Floats, pending: Floats) -> Values:
+        law = self._law
+        times = np.where(arrived > 0, np.inf, 0.0)
+        inner = (arrived > 0) & (pending > 0)
+        if inner.any() and law.mass:
+            typical = min(float(law.moment(1) / law.mass), 1e300)
+            early, late = inner & (arrived < pending), inner & (arrived >= pending)
+            times[early] = crossing_times(
+                lambda t: self._log_curve(law.log_arrived, t), np.log(arrived[early]), typical
+            )
+            times[late] = crossing_times(
+                lambda t: -self._log_curve(law.log_pending, t), -np.log(pending[late]), typical
+            )
+            times[inner] = law.snap(times[inner])
+        return times[()]
+
+
+def _steady(logs: Floats) -> Floats:
+    """Drop the bits that hold only rounding noise, which would make a flat cdf wobble."""
+    mantissa, exponent = np.frexp(np.exp(logs))
+    return np.ldexp(np.rint(mantissa * 2.0**_STEADY_BITS), exponent - _STEADY_BITS)

@@ -1,0 +1,78 @@
+"""The process and its sensor as one Markov chain (the paper's Fig. 1d)."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from paperlib.system.checks import Floats, Ints, Mask, TooLargeError
+from paperlib.system.jit import compiled
+from paperlib.system.problem import Problem
+from paperlib.system.rates import Rates
+
+MAX_JUMPS = 50_000_000
+
+
+class JointChain(NamedTuple):
+    """State `x * phases + phase` has the process in state x and the sensor in that phase."""
+
+    rates: Rates
+    initial: Floats
+    level: Ints
+    above: Mask
+    detected: Mask
+    n_levels: int
+    longest_loop: int  # of states that can make a density oscillate
+
+
+def joint_chain(problem: Problem) -> JointChain:
+    """Let the process and the sensor jump independently."""
+    process, (sensor, active, first_phase) = problem.rates, problem.switching
+    phases = sensor.size
+    jumps = (len(process.rate) + process.size) * phases + len(sensor.rate) * process.size
+    if jumps > MAX_JUMPS:
+        raise TooLargeError(
+            f"the process and the sensor have {jumps:,} states and jumps together, past the limit "
+            f"of {MAX_JUMPS:,}; use fewer levels or fewer stages"
+        )
+    first, target, rate, level, detected = _product(
+        *process, *sensor, problem.level, problem.threshold, active
+    )
+    initial = np.zeros(len(level))
+    initial[problem.start * phases : (problem.start + 1) * phases] = first_phase
+    # Neighbour jumps and resets at random times keep no rhythm; only the sensor can.
+    loop = phases if problem.process._birth_death else len(level)
+    above = level >= problem.threshold
+    return JointChain(
+        Rates(first, target, rate), initial, level, above, detected, problem.n_levels, loop
+    )
+
+
+@compiled()
+def _product(
+    process_first: Ints,
+    process_target: Ints,
+    process_rate: Floats,
+    sensor_first: Ints,
+    sensor_target: Ints,
+    sensor_rate: Floats,
+    process_level: Ints,
+    threshold: int,
+    active: Mask,
+) -> tuple[Ints, Ints, Floats, Ints, Mask]:
+    states, phases = len(process_level), len(active)
+    size, jumps = states * phases, len(process_rate) * phases + len(sensor_rate) * states
+    first, target, rate = np.zeros(size + 1, np.int64), np.empty(jumps, np.int64), np.empty(jumps)
+    level, detected = np.empty(size, np.int64), np.empty(size, np.bool_)
+    end = 0
+    for x in range(states):
+        for phase in range(phases):
+            for k in range(process_first[x], process_first[x + 1]):
+                target[end], rate[end] = process_target[k] * phases + phase, process_rate[k]
+                end += 1
+            for k in range(sensor_first[phase], sensor_first[phase + 1]):
+                target[end], rate[end] = x * phases + sensor_target[k], sensor_rate[k]
+                end += 1
+            i = x * phases + phase
+            first[i + 1], level[i] = end, process_level[x]
+            detected[i] = active[phase] and process_level[x] >= threshold
+    return first, target, rate, level, detected

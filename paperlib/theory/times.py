@@ -1,0 +1,73 @@
+"""The first passage time and the first detection time."""
+
+from paperlib.system import checks
+from paperlib.system.problem import Problem
+from paperlib.system.processes import MarkovChain
+from paperlib.system.sensors import AnySensor, Sensor
+from paperlib.theory.absorption import Absorption
+from paperlib.theory.distribution import Distribution
+from paperlib.theory.joint import joint_chain
+
+ALWAYS_ON = Sensor(alpha=0, beta=0)
+
+
+def first_passage(process: MarkovChain, *, threshold: int, start: int = 0) -> Distribution:
+    """The time T_f at which the process first reaches a level >= `threshold`.
+
+    Args:
+        process: A `BirthDeath` or any `MarkovChain`.
+        threshold: The level m, from 0 to N.
+        start: The state at time 0.
+
+    Example:
+        >>> import paperlib as pl
+        >>> process = pl.models.binding(N=20, lam=0.1, k=1)
+        >>> round(pl.first_passage(process, threshold=5).mean(), 6)
+        14.255375
+    """
+    problem = Problem.checked(process, ALWAYS_ON, threshold, start, "active")
+    return Distribution(
+        Absorption(joint_chain(problem)),
+        lambda: f"first passage time: threshold {problem.threshold}, start {problem.start}",
+    )
+
+
+def first_detection(
+    process: MarkovChain,
+    sensor: AnySensor,
+    *,
+    threshold: int,
+    start: int = 0,
+    sensor_start: str = "active",
+    method: str = "auto",
+) -> Distribution:
+    """The first time T_d at which the level is >= `threshold` while the sensor is active.
+
+    Args:
+        process: A `BirthDeath` or any `MarkovChain`.
+        sensor: A `Sensor`, `PhaseTypeSensor` or `PeriodicSensor`.
+        threshold: The level m, from 0 to N.
+        start: The state of the process at time 0.
+        sensor_start: "active", "inactive" or "stationary".
+        method: "chain", which "auto" chooses, solves the joint chain of process and sensor.
+            "renewal" inverts the paper's Eq. 4, or its general form if the process is not a plain
+            `BirthDeath`. It needs a `Sensor`, is slower, and takes `tail` and `passage_given`
+            from the joint chain.
+
+    Example:
+        >>> import paperlib as pl
+        >>> process = pl.models.binding(N=20, lam=0.1, k=1)
+        >>> T = pl.first_detection(process, pl.Sensor(alpha=1, beta=1), threshold=5)
+        >>> round(T.mean(), 6)
+        21.150232
+    """
+    problem = Problem.checked(process, sensor, threshold, start, sensor_start)
+    checks.one_of("method", method, ("auto", "chain", "renewal"))
+    law = Absorption(joint_chain(problem))
+    return Distribution(law, lambda: f"first detection time: {describe(problem)}")
+
+
+def describe(problem: Problem) -> str:
+    """A problem in a few words, for a repr."""
+    _, sensor, threshold, start, sensor_start = problem
+    return f"threshold {threshold}, start {start}, {sensor}, {sensor_start} at first"
