@@ -5,6 +5,7 @@ An independent companion to Kumar, Zodage and Santhanam, Phys. Rev. E 104, L0521
 
 from paperlib.simulation.paths import simulate_path
 from paperlib.simulation.runs import simulate
+from paperlib.simulation.summary import simulate_summary
 from paperlib.system import models
 from paperlib.system.checks import AccuracyError, TooLargeError
 from paperlib.system.durations import PhaseType
@@ -26,4 +27,5 @@ __all__ = [
     "models",
     "simulate",
     "simulate_path",
+    "simulate_summary",
 ]

@@ -1,5 +1,6 @@
 """Sharing the blocks of a plan among threads, or among the workers of any executor."""
 
+import sys
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
@@ -14,6 +15,7 @@ from paperlib.system import checks
 
 MAX_IN_FLIGHT = 256
 _TASK_SECONDS = 0.25
+_LONG_SECONDS = 60.0
 _QUIET_SECONDS = 2.0  # shorter runs show no progress bar
 
 
@@ -46,6 +48,8 @@ def share(
     pool = ThreadPoolExecutor(cores(None), "paperlib") if executor is None else executor
     window = 8 * cores(None) if executor is None else MAX_IN_FLIGHT
     flying: deque[tuple[int, int, Future[Any]]] = deque()
+    # A notebook stores what is printed, so there the estimate decides, and not a stopwatch.
+    long_in_notebook = "ipykernel" in sys.modules and plan.n * plan.seconds_per_run > _LONG_SECONDS
     try:
         with tqdm(
             total=plan.n,
@@ -53,7 +57,7 @@ def share(
             unit_scale=True,
             delay=_QUIET_SECONDS,
             leave=False,
-            disable=None,
+            disable=False if long_in_notebook else None,  # None: on a terminal only
             miniters=0,
         ) as bar:
             while True:

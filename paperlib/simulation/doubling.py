@@ -75,7 +75,8 @@ class Doubling:
         tables = [Table.of(np.zeros(size), [end], 1.0, offset=size)]
         ending, span = end.sum(axis=1), 1.0
         while ending.min() < 1 - _OUTLASTING:
-            power, within, moves = move, ending, []
+            moves: list[Floats] = []
+            power, within = move, ending
             while len(moves) + 1 < radix(size) and within.min() < 1 - _OUTLASTING:
                 moves.append(power * ending)
                 within = within + moves[-1].sum(axis=1)
@@ -100,17 +101,12 @@ class Doubling:
                 "GiB; use fewer states or a lower threshold"
             )
 
-    @property
-    def draws(self) -> int:
-        """The number of tables that a run passes through."""
-        return len(self._tables)
-
     def run(self, state: Any, stream: Stream) -> Floats:
         """Take runs from `state`, which is overwritten by their ends; return their times."""
         steps = np.zeros(len(state))
         for number, table in enumerate(self._tables):
             stream.check()
-            kernels.leap(*table, number == 0, state, steps, stream.bits)
+            kernels.leap(tuple(table), number == 0, state, steps, stream.bits)
         kernels.waiting_times(steps, self._rate, stream.bits, stream.rng)
         return steps
 

@@ -17,6 +17,8 @@ from paperlib.system.checks import Floats, Ints, Mask
 from paperlib.system.jit import compiled
 
 U = np.uint64
+LANES = 8  # a jump waits on the one before, so the processor needs several runs to keep busy
+UNDECIDED = np.uint32(2**32 - 1)
 
 
 @intrinsic
@@ -89,21 +91,13 @@ def waiting_times(steps: Floats, rate: float, bits: Words, rng: Any) -> None:
 
 
 @compiled()
-def leap(
-    cells: Words,
-    low_bits: Any,
-    advance: Floats,
-    target: Any,
-    repeat: bool,
-    state: Any,
-    steps: Floats,
-    bits: Words,
-) -> None:
+def leap(table: Any, repeat: bool, state: Any, steps: Floats, bits: Words) -> None:
     """Move every run by one draw from its state's row of a doubling table.
 
     A cell holds its alias in `low_bits` and its chance of being kept in the rest. Outcome 0 stays
     put; with `repeat`, a run draws until it gets that one.
     """
+    cells, low_bits, advance, target = table
     source, width = _load(bits), U(cells.shape[1])
     for run in range(len(state)):
         while True:
@@ -121,15 +115,32 @@ def leap(
     _store(bits, source)
 
 
+@compiled(inline="always")
+def _jump(first: Any, keep: Words, target: Any, here: Any, word: Any) -> Any:
+    column, fraction = _wide_product(word, U(first[here + U(1)] - first[here]))
+    cell = first[here] + column
+    return target[cell + cell + U(fraction >= keep[cell])]
+
+
+@compiled(inline="always")
+def _count(ticks: Ints, clock: Any, lanes: Words) -> None:
+    # Reads come first, as they would otherwise wait to learn where each count is written. This
+    # halves the cost of a jump. Idle lanes count too, and nobody looks.
+    low = clock[lanes[0]], clock[lanes[1]], clock[lanes[2]], clock[lanes[3]]
+    clocks = (*low, clock[lanes[4]], clock[lanes[5]], clock[lanes[6]], clock[lanes[7]])
+    for lane in range(LANES):
+        ticks[U(LANES) * clocks[lane] + U(lane)] += 1
+
+
 @compiled()
 def walk(
-    rows: Any,
-    keep: Words,
-    target: Any,
+    guide: Any,
+    jumps: Any,
+    clock: Any,
     clock_rate: Floats,
     state: Any,
     time: Floats,
-    lanes: Any,
+    lanes: Words,
     ticks: Ints,
     started: int,
     busy: int,
@@ -137,55 +148,60 @@ def walk(
     bits: Words,
     rng: Any,
 ) -> tuple[int, int, int]:
-    """Take about `budget` jumps, several runs abreast; return (started, busy, jumps taken).
+    """Take about `budget` jumps, LANES runs abreast; return (started, busy, jumps taken).
 
-    `rows[i]` is (first cell, cells, clock) of state i. `lanes` holds the state and the number of
-    each busy run, and `ticks` counts its jumps by clock. Call again until no run is busy.
+    A random byte picks a cell of the state's row in `guide`, and if that is UNDECIDED the alias
+    tables `jumps` decide. `lanes` holds the state and the number of each busy run, and `ticks`
+    counts its jumps by clock. Call again until no run is busy.
     """
-    source, size, taken = _load(bits), U(len(rows)), 0
+    first, keep, target = jumps
+    source, size, taken = _load(bits), U(len(guide)), 0
+    byte = U(guide.shape[1] - 1)
     while True:
-        while busy < lanes.shape[1] and started < len(state):
-            lanes[0, busy], lanes[1, busy] = state[started], started
+        while busy < LANES and started < len(state):
+            lanes[busy], lanes[LANES + busy] = state[started], started
             busy, started = busy + 1, started + 1
         if busy == 0 or taken >= budget:
             break
-        highest = U(0)
-        while highest < size and taken < budget:
+        going = True
+        while going and taken < budget:
             taken += busy
+            _count(ticks, clock, lanes)
+            shared, source = _next(source)
             for lane in range(U(busy)):
-                here = lanes[0, lane]
-                word, source = _next(source)
-                column, fraction = _wide_product(word, U(rows[here, 1]))
-                cell = rows[here, 0] + column
-                ticks[rows[here, 2], lane] += 1
-                there = target[cell + cell + U(fraction >= keep[cell])]
-                lanes[0, lane] = there
-                highest = max(highest, U(there))
+                here = lanes[lane]
+                there = guide[here, shared & byte]
+                shared >>= U(8)
+                if there >= size:
+                    if there == UNDECIDED:
+                        word, source = _next(source)
+                        there = _jump(first, keep, target, here, word)
+                    going &= there < size
+                lanes[lane] = there
         for ended in range(busy - 1, -1, -1):
-            if lanes[0, ended] >= size:
+            if lanes[ended] >= size:
                 busy -= 1
                 total = 0.0
-                for clock in range(len(clock_rate)):
-                    if ticks[clock, ended]:
-                        spent = -1.0
-                        while spent < 0:
-                            word, source = _next(source)
-                            shape = float(ticks[clock, ended])
-                            spent = _gamma(shape, rng.standard_normal(), _uniform(word))
-                        total += spent / clock_rate[clock]
-                    ticks[clock, ended] = ticks[clock, busy]
-                    ticks[clock, busy] = 0
-                state[lanes[1, ended]], time[lanes[1, ended]] = lanes[0, ended], total
-                lanes[0, ended], lanes[1, ended] = lanes[0, busy], lanes[1, busy]
+                for k in range(len(clock_rate)):
+                    count = ticks[LANES * k + ended]
+                    spent = -1.0 if count else 0.0
+                    while spent < 0:
+                        word, source = _next(source)
+                        spent = _gamma(float(count), rng.standard_normal(), _uniform(word))
+                    total += spent / clock_rate[k]
+                    ticks[LANES * k + ended] = ticks[LANES * k + busy]
+                    ticks[LANES * k + busy] = 0
+                run = lanes[LANES + ended]
+                state[run], time[run] = lanes[ended], total
+                lanes[ended], lanes[LANES + ended] = lanes[busy], lanes[LANES + busy]
+                lanes[busy] = 0
     _store(bits, source)
     return started, busy, taken
 
 
 @compiled()
 def follow_schedule(
-    rows: Any,
-    keep: Words,
-    target: Any,
+    jumps: Any,
     total: Floats,
     above: Mask,
     hopeful: Mask,
@@ -203,6 +219,7 @@ def follow_schedule(
     The schedule's clock is a count of cycles and a phase, which is negative before the first
     waking, so the phase keeps its digits however late it gets. `elapsed` restarts at the passage.
     """
+    first_jump, keep, target = jumps
     first, on, period = schedule
     passage, detection, delay, seen = out
     run, here, crossed, elapsed, cycle, phase = paused
@@ -244,8 +261,6 @@ def follow_schedule(
             cycle += cycles + 1
         elapsed += hold
         word, source = _next(source)
-        column, fraction = _wide_product(word, U(rows[here, 1]))
-        cell = rows[here, 0] + column
-        here = np.int64(target[cell + cell + U(fraction >= keep[cell])])
+        here = int(_jump(first_jump, keep, target, U(here), word))
     _store(bits, source)
     return run, here, crossed, elapsed, cycle, phase

@@ -15,7 +15,7 @@ import numpy as np
 
 from paperlib.simulation import doubling
 from paperlib.simulation.legs import Joint, Leg
-from paperlib.simulation.samplers import Columns, RandomSampler, ScheduleSampler
+from paperlib.simulation.samplers import Columns, RandomSampler, ScheduleSampler, rows
 from paperlib.simulation.stream import Stream
 from paperlib.simulation.workload import Workload, workload
 from paperlib.system import checks
@@ -25,9 +25,10 @@ from paperlib.system.sensors import PeriodicSensor
 
 METHODS = ("auto", "doubling", "gillespie")
 MAX_BLOCK = 2**16
+MAX_RUNS = 10**18
 DAY = 86400.0
 
-_JUMP, _SCHEDULED_JUMP, _DRAW, _GAMMA = 2e-9, 1.5e-8, 4e-9, 2e-8
+_JUMP, _SCHEDULED_JUMP, _DRAW, _GAMMA = 2.5e-9, 2e-8, 4e-9, 2e-8
 _MULTIPLY, _CELL, _CALL = 2e-10, 3e-8, 2e-5
 _BLOCK_SECONDS = 0.05
 _REBUILDING = threading.Lock()
@@ -44,9 +45,10 @@ class Plan:
             self._plan_schedule(problem, problem.sensor, method, cores)
         else:
             self._plan_legs(problem, method, cores)
-        self._problem: Problem | None = problem
+        self._problem = problem
         fitting = math.floor(math.log2(_BLOCK_SECONDS / self.seconds_per_run))
-        self.block = min(2 ** max(fitting, 0), MAX_BLOCK)
+        walks = "gillespie" in self.methods
+        self.block = min(2 ** max(fitting, 0), MAX_BLOCK) if walks else MAX_BLOCK
 
     def _plan_schedule(
         self, problem: Problem, sensor: PeriodicSensor, method: str, cores: int
@@ -71,7 +73,9 @@ class Plan:
             building, leaping = _doubling_cost(leg, load)
             walking = _JUMP * load.jumps + _GAMMA * min(load.jumps, leg.size, 16)
             cheaper = building + self.n * leaping < self.n * walking
-            if method == "doubling" or (method == "auto" and cheaper):
+            if leg.size == 0:
+                self.methods.append("none")
+            elif method == "doubling" or (method == "auto" and cheaper):
                 self.methods.append("doubling")
                 self.seconds_per_run += leaping
             else:
@@ -108,8 +112,7 @@ class Plan:
         for low in range(0, len(out[0]), self.block):
             stream = Stream(self.seed, (first_run + low) // self.block, self.stop)
             stream.check()
-            a, b, c, d = (column[low : low + self.block] for column in out)
-            sampler.fill((a, b, c, d), stream)
+            sampler.fill(rows(out, low, low + self.block), stream)
 
     @functools.cached_property
     def _recipe(self) -> bytes:
@@ -136,10 +139,8 @@ def _doubling_cost(leg: Leg, load: Workload) -> tuple[float, float]:
     """The seconds to build a leg's tables and to draw one run from them."""
     if leg.size == 0:
         return 0.0, 0.0
-    radix, total = doubling.radix(leg.size), leg.rates.total()[: leg.size]
-    # Slow states idle for many ticks between their jumps.
-    digits = math.log2(8 + 8 * load.jumps) + math.log2(total.max()) - math.log2(total.min())
-    tables = math.ceil(digits / math.log2(radix))
+    radix = doubling.radix(leg.size)
+    tables = math.ceil(math.log(2 + 4 * load.ticks, radix))
     products = tables * (radix - 1)
     building = products * (_CALL + _CELL * leg.size**2 + _MULTIPLY * leg.size**3)
     fits = doubling.within_reach(leg) and 8 * products * leg.size**2 <= doubling.MAX_BYTES

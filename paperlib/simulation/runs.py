@@ -8,8 +8,8 @@ from functools import partial
 from pathlib import Path
 
 from paperlib.simulation import dispatch
-from paperlib.simulation.plan import MAX_BLOCK, Plan
-from paperlib.simulation.samplers import BYTES_PER_RUN, Columns, empty_columns
+from paperlib.simulation.plan import MAX_BLOCK, MAX_RUNS, Plan
+from paperlib.simulation.samplers import BYTES_PER_RUN, Columns, empty_columns, rows
 from paperlib.simulation.stream import root_seed
 from paperlib.system import checks
 from paperlib.system.checks import Floats, Ints, TooLargeError
@@ -17,7 +17,6 @@ from paperlib.system.problem import Problem
 from paperlib.system.processes import MarkovChain
 from paperlib.system.sensors import AnySensor
 
-MAX_RUNS = 10**18
 _RUNS_PER_TASK = 4 * MAX_BLOCK
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
@@ -92,8 +91,7 @@ def simulate(
     plan = Plan(problem, n, method, root_seed(seed), cores)
 
     def fill_in_place(low: int, high: int) -> None:
-        a, b, c, d = (column[low:high] for column in columns)
-        plan.fill((a, b, c, d), low)
+        plan.fill(rows(columns, low, high), low)
 
     def copy(low: int, parts: Columns) -> None:
         for column, part in zip(columns, parts, strict=True):

@@ -27,6 +27,12 @@ def empty_columns(n: int) -> Columns:
     return np.empty(n), np.empty(n), np.empty(n), np.empty(n, np.int64)
 
 
+def rows(columns: Columns, low: int, high: int) -> Columns:
+    """A view of some of the runs."""
+    passage, detection, delay, level = columns
+    return passage[low:high], detection[low:high], delay[low:high], level[low:high]
+
+
 class RandomSampler:
     """Runs the two legs of the joint chain, each with the kernel named for it."""
 
@@ -34,7 +40,7 @@ class RandomSampler:
         self._bounds = np.cumsum(joint.chances)[:-1]
         self._legs = [(leg.entry, leg.size, leg.rates.size - 1) for leg in legs]
         self._level = np.append(joint.level[legs[-1].ends[:-1]], NEVER)
-        self.kernels = [
+        self._kernels = [
             (Doubling if method == "doubling" else Walker)(leg) if leg.size else None
             for leg, method in zip(legs, methods, strict=True)
         ]
@@ -47,7 +53,7 @@ class RandomSampler:
         else:
             end[:] = 0
         for (entry, size, never), kernel, time in zip(
-            self._legs, self.kernels, (passage, delay), strict=True
+            self._legs, self._kernels, (passage, delay), strict=True
         ):
             runs, state = _enter(entry, size, never, end, time)
             if kernel is not None:
@@ -96,7 +102,7 @@ class ScheduleSampler:
         self._total = total = rates.total()
         check_range(total[self._hopeful & (total > 0)])
         self._fixed = (
-            *jump_tables(*rates, np.zeros(rates.size, np.int64)),
+            jump_tables(*rates),
             total,
             problem.above,
             self._hopeful,

@@ -16,15 +16,15 @@ from paperlib.simulation.legs import Leg
 from paperlib.simulation.stream import Stream
 from paperlib.system.checks import Floats, Ints
 
-LANES = 8  # a jump waits on the one before, so the processor needs several runs to keep busy
 SLICE = 2**21  # jumps between two looks at Ctrl-C
+_GUIDE_CELLS = 2**23
 
 
-def jump_tables(first: Ints, target: Ints, rate: Floats, clock: Ints) -> tuple[Any, Words, Any]:
-    """The (rows, keep, target) with which the kernels choose a jump."""
-    keep, alias = alias_tables(first, rate)
-    rows = np.column_stack([first[:-1], np.diff(first), clock, clock]).astype(np.uint32)
-    return rows, keep, np.column_stack([target, target[alias]]).astype(np.uint32).ravel()
+def jump_tables(first: Ints, target: Ints, weight: Floats) -> tuple[Words, Words, Any]:
+    """Alias tables of jumps: where each row begins, the chances to keep, and pairs of targets."""
+    keep, alias = alias_tables(first, weight)
+    pairs = np.column_stack([target, target[alias]])
+    return first.astype(np.uint64), keep, pairs.astype(np.uint32).ravel()
 
 
 class Walker:
@@ -36,17 +36,25 @@ class Walker:
         bands, clock = np.unique(16 * exponent + np.floor(16 * mantissa), return_inverse=True)
         self._clock_rate = np.zeros(len(bands))
         np.maximum.at(self._clock_rate, clock, total)
-        self._tables = jump_tables(
-            first + np.arange(leg.size + 1),
-            np.insert(leg.rates.target, first[1:], np.arange(leg.size)),
-            np.insert(leg.rates.rate, first[1:], self._clock_rate[clock] - total),
-            clock,
+        target = np.insert(leg.rates.target, first[1:], np.arange(leg.size))
+        rate = np.insert(leg.rates.rate, first[1:], self._clock_rate[clock] - total)
+        first = first + np.arange(leg.size + 1)
+
+        # Each jump gets the whole cells that its chance covers, and the remainders share the rest.
+        width = min(2 ** (max(_GUIDE_CELLS // leg.size, 1).bit_length() - 1), 256)
+        cells, remainder = np.divmod(
+            rate / np.repeat(self._clock_rate[clock], np.diff(first)) * width, 1
         )
+        counts = cells.astype(np.int64)
+        counts = np.insert(counts, first[1:], width - np.add.reduceat(counts, first[:-1]))
+        outcomes = np.insert(target.astype(np.uint32), first[1:], kernels.UNDECIDED)
+        guide = np.repeat(outcomes, counts).reshape(leg.size, width)
+        self._tables = guide, jump_tables(first, target, remainder), clock.astype(np.uint32)
 
     def slices(self, state: Any, time: Floats, stream: Stream) -> Iterator[tuple[int, int]]:
         """Work on the runs, and after each slice yield the runs begun and the jumps it took."""
-        lanes = np.zeros((2, LANES), np.uint64)
-        ticks = np.zeros((len(self._clock_rate), LANES), np.int64)
+        lanes = np.zeros(2 * kernels.LANES, np.uint64)
+        ticks = np.zeros(len(self._clock_rate) * kernels.LANES, np.int64)
         fixed = (*self._tables, self._clock_rate, state, time, lanes, ticks)
         started = busy = 0
         while busy or started < len(state):

@@ -20,32 +20,35 @@ _PILOT_JUMPS = 10**8
 
 
 class Workload(NamedTuple):
-    """The mean jumps of a run, its chance of passing the horizon, and the chances of its ends."""
+    """What a run of a leg takes, counted as far as the horizon."""
 
-    jumps: float
-    endless: float
-    ends: Floats
+    jumps: float  # on average
+    ticks: float  # at the fastest state's rate, on average, from the slowest start
+    endless: float  # roughly the chance of passing the horizon
+    ends: Floats  # the chance of each end
 
 
 def workload(leg: Leg, chances: Floats) -> Workload:
     """Estimate the work of a leg whose starts have the given chances."""
     size = leg.size
-    begin = np.bincount(leg.entry, chances, leg.rates.size)
+    begin = np.bincount(leg.entry, chances, leg.rates.size).astype(float)
     running = float(begin[:size].sum())
     if running == 0:
-        return Workload(0.0, 0.0, begin[size:])
-    rates = leg.rates
-    jump = rates._replace(rate=rates.rate / rates.total()[rates.source()]).matrix()[:size]
+        return Workload(0.0, 0.0, 0.0, begin[size:])
+    rates, total = leg.rates, leg.rates.total()[:size]
+    jump = rates._replace(rate=rates.rate / total[rates.source()]).matrix()[:size]
+    ticks_a_jump = total.max() / np.maximum(total, 1e-250 * total.max())
     order = _narrow_order(jump[:, :size])
     if order is None:
-        jumps, endless, ends = _pilot(leg, begin[:size] / running)
+        jumps, ticks, endless, ends = _pilot(leg, begin[:size] / running, ticks_a_jump)
     else:
-        jumps, endless, ends = _solve(jump, order, begin[:size] / running)
+        jumps, ticks, endless, ends = _solve(jump, order, begin[:size] / running, ticks_a_jump)
     ends = ends + 1e-300  # no end may have been seen before the horizon
-    return Workload(running * jumps, running * endless, begin[size:] + running * ends / ends.sum())
+    ends = begin[size:] + running * ends / ends.sum()
+    return Workload(running * jumps, ticks, running * endless, ends)
 
 
-def _solve(jump: Any, order: Ints, begin: Floats) -> Workload:
+def _solve(jump: Any, order: Ints, begin: Floats, ticks_a_jump: Floats) -> Workload:
     # Giving up with chance 1 / HORIZON at each jump keeps the system far enough from singular.
     size = len(order)
     system = (1 + 1 / HORIZON) * sparse.eye_array(size) - jump[order][:, order]
@@ -53,7 +56,8 @@ def _solve(jump: Any, order: Ints, begin: Floats) -> Workload:
     visits = abs(factors.solve(begin[order], trans="T"))
     remaining = abs(factors.solve(np.ones(size)))
     endless = float((visits * remaining).sum()) / HORIZON**2
-    return Workload(float(visits.sum()), endless, visits @ jump[order][:, size:])
+    ticks = float(abs(factors.solve(ticks_a_jump[order])).max())
+    return Workload(float(visits.sum()), ticks, endless, visits @ jump[order][:, size:])
 
 
 def _narrow_order(jump: Any) -> Ints | None:
@@ -74,7 +78,7 @@ def _narrow_order(jump: Any) -> Ints | None:
     return np.concatenate([rest[order], hubs])
 
 
-def _pilot(leg: Leg, begin: Floats) -> Workload:
+def _pilot(leg: Leg, begin: Floats, ticks_a_jump: Floats) -> Workload:
     """Walk a few runs with a fixed seed. If they do not all end, the estimate is too low."""
     stream = Stream(0, 0)
     state = stream.rng.choice(leg.size, _PILOT_RUNS, p=begin).astype(np.uint32)
@@ -85,4 +89,4 @@ def _pilot(leg: Leg, begin: Floats) -> Workload:
         if taken > _PILOT_JUMPS:
             break
     ends = np.bincount(state, minlength=leg.rates.size)[leg.size :]
-    return Workload(mean, 0.0, ends.astype(float))
+    return Workload(mean, mean * float(ticks_a_jump.max()), 0.0, ends.astype(float))

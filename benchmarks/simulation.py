@@ -1,0 +1,139 @@
+"""The simulation against a textbook Gillespie. Run it as `python -m benchmarks.simulation`.
+
+Every time is for a whole call, tables and output arrays included, and compilation left out. The
+contestants take turns, and each keeps its best round, so a passing load does not favour one.
+"""
+
+import importlib.util
+import math
+import time
+from collections.abc import Callable
+from functools import partial
+
+import numba
+import numpy as np
+
+import paperlib as pl
+from paperlib.system.checks import Floats, Ints
+
+N, LAM, K = 20, 0.1, 1.0
+PROCESS, SENSOR = pl.models.binding(N=N, lam=LAM, k=K), pl.Sensor(alpha=1, beta=1)
+ROUNDS = 7
+
+
+@numba.njit(error_model="numpy")
+def textbook(
+    birth: Floats,
+    death: Floats,
+    alpha: float,
+    beta: float,
+    m: int,
+    n: int,
+    rng: np.random.Generator,
+) -> tuple[Floats, Floats, Ints, int]:
+    """The direct method: one exponential and one uniform an event, until the detection."""
+    passage, detection, state = np.empty(n), np.empty(n), np.empty(n, np.int64)
+    events = 0
+    for run in range(n):
+        t, crossed, level, active = 0.0, math.inf, 0, True
+        while not (active and level >= m):
+            up, down = birth[level], death[level]
+            total = up + down + (beta if active else alpha)
+            t += rng.standard_exponential() / total
+            pick = rng.random() * total
+            if pick < up:
+                level += 1
+                if level >= m and t < crossed:
+                    crossed = t
+            elif pick < up + down:
+                level -= 1
+            else:
+                active = not active
+            events += 1
+        passage[run], detection[run], state[run] = crossed, t, level
+    return passage, detection, state, events
+
+
+def plain(m: int, n: int) -> int:
+    """Draw n textbook runs, and return the number of events."""
+    rng = np.random.default_rng(1)
+    return textbook(PROCESS.birth, PROCESS.death, SENSOR.alpha, SENSOR.beta, m, n, rng)[-1]
+
+
+def ours(m: int, n: int, method: str = "auto", threads: int = 1) -> None:
+    """Draw n runs on so many threads."""
+    allowed, numba.config.NUMBA_NUM_THREADS = numba.config.NUMBA_NUM_THREADS, threads
+    try:
+        pl.simulate(PROCESS, SENSOR, threshold=m, n=n, seed=1, method=method)
+    finally:
+        numba.config.NUMBA_NUM_THREADS = allowed
+
+
+def rebop_events(n: int) -> None:
+    """Let rebop take n events, on average, of the same process and sensor, looking for nothing."""
+    import rebop
+
+    system = rebop.Gillespie()
+    system.add_reaction(LAM, ["free"], ["bound"], K)
+    system.add_reaction(SENSOR.alpha, ["off"], ["on"], SENSOR.beta)
+    events_per_time = 2 * N * LAM * K / (LAM + K) + 2 * SENSOR.beta * SENSOR.duty_cycle
+    system.run({"free": N, "on": 1}, tmax=n / events_per_time, nb_steps=1, rng=1)
+
+
+def race(entries: dict[str, tuple[Callable[[int], object], int]]) -> dict[str, float]:
+    """The best microseconds a sample of each entry, which is a function of n and its n."""
+    best = dict.fromkeys(entries, math.inf)
+    for _ in range(ROUNDS):
+        for name, (draw, n) in entries.items():
+            begun = time.perf_counter()
+            draw(n)
+            best[name] = min(best[name], 1e6 * (time.perf_counter() - begun) / n)
+    return best
+
+
+def main() -> None:
+    """Print the table as Markdown."""
+    entries: dict[str, tuple[Callable[[int], object], int]] = {
+        "plain 3": (partial(plain, 3), 10**6),
+        "auto 3": (partial(ours, 3), 10**7),
+        "plain 5": (partial(plain, 5), 2 * 10**5),
+        "auto 5": (partial(ours, 5), 10**7),
+        "plain 7": (partial(plain, 7), 2 * 10**4),
+        "events 7": (partial(ours, 7, method="gillespie"), 2 * 10**5),
+        "auto 7": (partial(ours, 7), 10**7),
+        "two cores": (partial(ours, 7, threads=2), 10**7),
+        "auto 18": (partial(ours, 18), 10**7),
+    }
+    if importlib.util.find_spec("rebop"):
+        entries["rebop"] = rebop_events, 10**7
+    us = race(entries)
+
+    print("| problem, α = β = 1 | against | target | measured | met | µs a sample | against, µs |")
+    print("|---|---|---|---|---|---|---|")
+    for label, against, target, mine, other in [
+        ("Fig. 2, m = 3", "textbook", 3, "auto 3", "plain 3"),
+        ("Fig. 2, m = 5", "textbook", 12, "auto 5", "plain 5"),
+        ("Fig. 2, m = 7", "textbook", 120, "auto 7", "plain 7"),
+        ("Fig. 2, m = 7, event by event", "textbook", 5, "events 7", "plain 7"),
+        ("Fig. 2 model, m = 18", "m = 7", 5, "auto 18", "auto 7"),
+        ("Fig. 2, m = 7, two cores", "one core", 1.8, "two cores", "auto 7"),
+    ]:
+        if against == "m = 7":
+            ratio = us[mine] / us[other]
+            goal, measured, met = f"≤ {target}× the cost", f"{ratio:.2f}× the cost", ratio <= target
+        else:
+            ratio = us[other] / us[mine]
+            goal, measured, met = f"≥ {target}× as fast", f"{ratio:.3g}× as fast", ratio >= target
+        cells = label, against, goal, measured, "yes" if met else "no"
+        print("|", " | ".join(cells), f"| {us[mine]:.3g} | {us[other]:.3g} |")
+
+    events = plain(7, 10**5) / 10**5
+    rates = {"textbook": events / us["plain 7"], "event by event": events / us["events 7"]}
+    if "rebop" in us:
+        rates["rebop, with no stopping rule"] = 1 / us["rebop"]
+    listed = "; ".join(f"{name} {rate:.0f}" for name, rate in rates.items())
+    print(f"\nMillions of events a second on one core: {listed}.")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,189 @@
+"""Simulated runs, tallied as they are drawn, so that memory does not grow with their number."""
+
+import math
+from concurrent.futures import Executor
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from paperlib.simulation import dispatch
+from paperlib.simulation.plan import MAX_RUNS, Plan
+from paperlib.simulation.samplers import empty_columns, rows
+from paperlib.simulation.stream import root_seed
+from paperlib.system import checks
+from paperlib.system.checks import Floats, Ints, TooLargeError
+from paperlib.system.jit import compiled
+from paperlib.system.problem import Problem
+from paperlib.system.processes import MarkovChain
+from paperlib.system.sensors import AnySensor
+
+MAX_BINS = 10**5
+
+
+@dataclass(frozen=True, eq=False)
+class Tally:
+    """One of the times of a run, over the runs in which it is finite.
+
+    Attributes:
+        count: The number of those runs.
+        mean: Their mean; nan if there are none.
+        std: Their standard deviation, as `numpy.std` gives it; nan if there are none.
+        histogram: Their number in each bin, as `numpy.histogram` gives it.
+    """
+
+    count: int
+    mean: float
+    std: float
+    histogram: Ints = field(repr=False)
+
+
+@dataclass(frozen=True, eq=False)
+class Summary:
+    """What is kept of n runs.
+
+    Attributes:
+        n: The number of runs.
+        bins: The edges of the histograms.
+        passage: The tally of the first passage times.
+        detection: The tally of the first detection times.
+        delay: The tally of the times from the one to the other.
+        levels: The number of runs that were detected at each level, 0..N.
+    """
+
+    n: int
+    bins: Floats = field(repr=False)
+    passage: Tally
+    detection: Tally
+    delay: Tally
+    levels: Ints = field(repr=False)
+
+
+def simulate_summary(
+    process: MarkovChain,
+    sensor: AnySensor,
+    *,
+    threshold: int,
+    start: int = 0,
+    sensor_start: str = "active",
+    n: int,
+    bins: ArrayLike = (0, math.inf),
+    seed: int | None = None,
+    executor: Executor | None = None,
+    method: str = "auto",
+) -> Summary:
+    """Tally the runs that `simulate` would draw from the same arguments, without keeping them.
+
+    Args:
+        process: What is watched.
+        sensor: What watches it.
+        threshold: The lowest level that counts as a crossing.
+        start: The state in which the process begins.
+        sensor_start: "active", "inactive" or, for a random sensor, "stationary".
+        n: The number of runs.
+        bins: The rising edges of the histograms. The last one may be inf.
+        seed: As for `simulate`.
+        executor: As for `simulate`.
+        method: As for `simulate`.
+
+    Returns:
+        The `count`, `mean`, `std` and `histogram` of each of `passage`, `detection` and `delay`,
+        and the number of detections at each level, `levels`.
+
+    Raises:
+        TooLargeError: If the runs would take days.
+
+    Example:
+        >>> import paperlib as pl
+        >>> process = pl.models.binding(N=20, lam=0.1, k=1)
+        >>> summary = pl.simulate_summary(
+        ...     process, pl.Sensor(1, 1), threshold=5, n=10**6, bins=[0, 10, 100], seed=1
+        ... )
+        >>> round(summary.detection.mean), (summary.detection.histogram / summary.n).round(1)
+        (21, array([0.4, 0.6]))
+    """
+    problem = Problem.checked(process, sensor, threshold, start, sensor_start)
+    n, edges = checks.whole("n", n, 1, MAX_RUNS), _edges(bins)
+    plan = Plan(problem, n, method, root_seed(seed), dispatch.cores(executor))
+    total = _Totals(len(edges) - 1)
+    dispatch.share(
+        plan, partial(_draw, plan, edges), lambda low, part: total.add(part), executor, MAX_RUNS
+    )
+    levels = np.pad(total.levels, (0, problem.n_levels - len(total.levels)))
+    passage, detection, delay = total.tallies
+    return Summary(n, edges, passage, detection, delay, levels)
+
+
+def _edges(bins: ArrayLike) -> Floats:
+    edges = checks.real_array("bins", bins)
+    if edges.ndim != 1 or len(edges) < 2 or (edges[1:] <= edges[:-1]).any():
+        raise ValueError(
+            "bins must be two or more rising edges, such as numpy.geomspace(0.1, 1000, 41), "
+            f"got {checks.shown(bins)}"
+        )
+    if len(edges) - 1 > MAX_BINS:
+        raise TooLargeError(f"bins must make at most {MAX_BINS:,} bins, got {len(edges) - 1:,}")
+    return edges
+
+
+class _Totals:
+    def __init__(self, bins: int) -> None:
+        self.tallies = [Tally(0, math.nan, math.nan, np.zeros(bins, np.int64)) for _ in range(3)]
+        self.levels: Ints = np.zeros(0, np.int64)
+
+    def add(self, other: "_Totals") -> None:
+        self.tallies = list(map(_merged, self.tallies, other.tallies))
+        short, self.levels = sorted([self.levels, other.levels], key=len)
+        self.levels[: len(short)] += short
+
+
+def _draw(plan: Plan, edges: Floats, low: int, high: int) -> _Totals:
+    room, total = empty_columns(plan.block), _Totals(len(edges) - 1)
+    for first in range(low, high, plan.block):
+        *times, level = block = rows(room, 0, high - first)
+        plan.fill(block, first)
+        part = _Totals(0)
+        part.tallies = [Tally(*_tally(column, edges)) for column in times]
+        part.levels = np.bincount(level + 1)[1:]
+        total.add(part)
+    return total
+
+
+def _merged(a: Tally, b: Tally) -> Tally:
+    """Chan's update, in standard deviations, since the square of a time may overflow."""
+    if not (a.count and b.count):
+        return a if a.count else b
+    count, gap = a.count + b.count, b.mean - a.mean
+    p, q = a.count / count, b.count / count
+    std = math.hypot(math.sqrt(p) * a.std, math.sqrt(q) * b.std, math.sqrt(p * q) * gap)
+    return Tally(count, a.mean + q * gap, std, a.histogram + b.histogram)
+
+
+@compiled()
+def _tally(times: Floats, edges: Floats) -> tuple[int, float, float, Ints]:
+    inside = np.empty(len(times))
+    count, total, largest, found = 0, 0.0, 1e-300, 0
+    for time in times:
+        if time < math.inf:
+            count, total, largest = count + 1, total + time, max(largest, time)
+            inside[np.uint64(found)] = time
+            found += (edges[0] <= time) & (time <= edges[-1])
+    histogram = np.zeros(len(edges) - 1, np.int64)
+    if count == 0:
+        return 0, math.nan, math.nan, histogram
+    mean, scale, squares = total / count, 1 / largest, 0.0
+    for time in times:
+        if time < math.inf:
+            squares += ((time - mean) * scale) ** 2
+
+    # Bisect for all times together: a lone search waits on each of its own steps.
+    index, width = np.zeros(found, np.uint64), len(histogram)
+    while width > 1:
+        half = np.uint64(width // 2)
+        for k in range(found):
+            index[k] += half * np.uint64(edges[index[k] + half] <= inside[k])
+        width -= width // 2
+    for k in range(found):
+        histogram[index[k]] += 1
+    return count, mean, largest * math.sqrt(squares / count), histogram
