@@ -8,6 +8,7 @@ refused if that is too large.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 
@@ -39,13 +40,14 @@ class _Series:
 class Bromwich:
     """The readouts of one chain, as logarithms. A value depends on its own time alone.
 
-    `longest_loop` bounds how long a mode can ring: a loop of n states turns at most n / π
-    radians while it decays by a factor e (Dmitriev and Dynkin).
+    `ringing(t)` is the highest frequency at which the chain may oscillate at time t.
     """
 
-    def __init__(self, chain: Chain, initial: Floats, readout: Readout, longest_loop: int) -> None:
+    def __init__(
+        self, chain: Chain, initial: Floats, readout: Readout, ringing: Callable[[float], float]
+    ) -> None:
         self._chain, self._initial, self._readout = chain, Wide.of(initial), readout
-        self._longest_loop = longest_loop
+        self._ringing = ringing
         self._edge = chain.decay_rate * (1 - 1e-12)
         self._shape = cache(self._find_shape)
         self._series = cache(self._find_series)
@@ -132,20 +134,14 @@ class Bromwich:
             order = np.arange(1, len(terms))[:, None]
             at_edge = terms[1:] * np.exp(1j * step * begin * order)
             # Mass outside the window folds into it, which moves the mean and lifts the edge.
-            moved = 0.5 + (at_edge.imag / order).sum(axis=0) / (2 * np.pi) - (means - begin) / period
+            moved = (
+                0.5 + (at_edge.imag / order).sum(axis=0) / (2 * np.pi) - (means - begin) / period
+            )
             folded = 10 * abs(moved) + abs(1 + at_edge.real.sum(axis=0))
             noise = rounding * abs(terms).sum(axis=0) + abs(terms[-4:]).sum(axis=0)
             if folded[column] < 1e-12 + 100 * rounding * self._chain.size**0.25:
                 break
         return _Series(begin, period, terms, log_integral, folded + noise)
-
-    def _ringing(self, t: float) -> float:
-        """The highest frequency of a mode that may be alive at t: the series must reach it."""
-        if self._longest_loop <= 2:
-            return 0.0
-        decay = 50 / t
-        gershgorin = math.sqrt(2 * self._chain.fastest) * math.sqrt(decay)
-        return min(self._longest_loop / math.pi * decay, gershgorin)
 
     def _terms(
         self, k: int, distance: float, step: float, reach: float, column: int

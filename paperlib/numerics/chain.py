@@ -38,9 +38,10 @@ class Chain:
         """How to eliminate the states."""
         return plan_elimination(self.rates)
 
-    def resolvent(self, s: float | Lanes) -> Resolvent:
-        """(s - Q)⁻¹."""
-        return Resolvent(self.plan, self.rates.rate, self.leak, np.array(s, ndmin=1))
+    def resolvent(self, s: complex | Lanes) -> Resolvent:
+        """(s - Q)⁻¹. A complex number gets its real part as lane 0."""
+        lanes = np.array([s.real, s] if isinstance(s, complex) else s, ndmin=1)
+        return Resolvent(self.plan, self.rates.rate, self.leak, lanes)
 
     @cached_property
     def leaving(self) -> tuple[Ints, Ints, Floats]:

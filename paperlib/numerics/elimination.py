@@ -58,11 +58,14 @@ class Wide(NamedTuple):
         shift = (_BITS * (self.exponent - other.exponent)).astype(np.intc)
         return np.ldexp(self.mantissa[:, 0].real / other.mantissa[:, 0].real, shift)
 
-    def divided(self, divisor: Any) -> Floats:
-        """Lane 0 over a number of any size, as plain floats."""
+    def divided(self, divisor: Any) -> Lanes:
+        """The last lane over a number of any size, in the range of plain floats."""
         exponent, mantissa = gmpy2.frexp(gmpy2.mpfr(divisor))
         shift = np.clip(_BITS * self.exponent - exponent, -3000, 3000).astype(np.intc)
-        return np.ldexp(self.mantissa[:, 0].real / float(mantissa), shift)
+        lane = self.mantissa[:, -1] / float(mantissa)
+        if lane.dtype == complex:
+            return np.ldexp(lane.real, shift) + 1j * np.ldexp(lane.imag, shift)
+        return np.ldexp(lane, shift)
 
 
 class Readout(NamedTuple):

@@ -38,6 +38,18 @@ class Evolution:
             return 2
         return min(self._longest_loop, self.chain.size)
 
+    def ringing(self, t: float) -> float:
+        """The highest frequency of a mode that may be alive at t: an inversion must reach it.
+
+        A loop of n states turns at most n / π radians while it decays by a factor e (Dmitriev
+        and Dynkin's bound), and Gershgorin's discs give a second limit.
+        """
+        if self.longest_loop <= 2:
+            return 0.0
+        decay = 50 / t
+        gershgorin = math.sqrt(2 * self.chain.fastest) * math.sqrt(decay)
+        return min(self.longest_loop / math.pi * decay, gershgorin)
+
     @cached_property
     def _series_work(self) -> float:
         """Roughly what one Fourier series costs, in real multiplications."""
@@ -102,7 +114,9 @@ class Curve:
         size, (state, column, _, columns) = self._evolution.chain.size, self._readout
         ladder = self._evolution.ladder
         stepper = ladder or self._evolution.uniformization
-        reach = stepper.reach if ladder else min(stepper.reach, _MAX_STORED / columns / stepper.clock)
+        reach = (
+            stepper.reach if ladder else min(stepper.reach, _MAX_STORED / columns / stepper.clock)
+        )
         times = times[: max(np.searchsorted(times, reach), times[0] == 0)]
         if len(times) == 0:
             return np.empty((0, columns))
@@ -149,4 +163,4 @@ class Curve:
             int(alive.sum()),
         )
         initial = self._initial[np.searchsorted(outer.states, chain.states)]
-        return Bromwich(chain, initial, readout, self._evolution.longest_loop), alive
+        return Bromwich(chain, initial, readout, self._evolution.ringing), alive

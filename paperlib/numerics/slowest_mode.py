@@ -58,7 +58,11 @@ def _amplitude(powers: Iterator[Any], gap: Any) -> Any:
 
 
 def _powers(chain: Chain, initial: Floats, s: float) -> Iterator[Any]:
-    resolvent, readout, x = chain.resolvent(s), Readout.single(Wide.of(chain.exit)), Wide.of(initial)
+    resolvent, readout, x = (
+        chain.resolvent(s),
+        Readout.single(Wide.of(chain.exit)),
+        Wide.of(initial),
+    )
     while resolvent.finite:
         x = resolvent.after(x)
         yield readout.of(x).number()

@@ -88,15 +88,14 @@ class Absorption(Law):
             return 2 * half_second / finite - (first / finite) ** 2
 
     def transform(self, s: complex, unit: Number) -> complex:
-        resolvent = self.chain.resolvent(np.array([s.real, s]) if s.imag else s.real)
-        total = self._exit.of(resolvent.after(Wide.of(self.initial)))
-        turn = total.mantissa[0, -1] / (total.mantissa[0, 0] or 1)
-        return float(self.atom / unit) + float(total.number() / unit) * turn
+        discounted = self.chain.resolvent(s).after(Wide.of(self.initial))
+        return float(self.atom / unit) + self._exit.of(discounted).divided(unit)[0]
 
     def splitting(self, unit: Number) -> Floats:
         at_once = self.joint.detected & (self.joint.initial > 0)
         chances = self._exit_by_level.of(self.occupation).divided(unit)
-        np.add.at(chances, self.joint.level[at_once], Wide.of(self.joint.initial[at_once]).divided(unit))
+        first_chances = Wide.of(self.joint.initial[at_once]).divided(unit)
+        np.add.at(chances, self.joint.level[at_once], first_chances)
         return chances
 
     def tail(self) -> tuple[float, Number]:

@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from paperlib.system import checks
 from paperlib.system.checks import AccuracyError, Floats
@@ -18,6 +18,14 @@ def chances(name: str, values: ArrayLike) -> Floats:
     for value in array[(array < 0) | (array > 1)][:1]:
         raise ValueError(f"{name} must be a probability from 0 to 1, got {value}")
     return array
+
+
+def laplace_points(s: ArrayLike) -> NDArray[Any]:
+    """An array of real or complex s, none of them left of the imaginary axis."""
+    points = np.array(s, complex) if np.iscomplexobj(s) else checks.real_array("s", s)
+    for point in points[~(points.real >= 0) | ~np.isfinite(points.imag)][:1]:
+        raise ValueError(f"s must be a number with real part >= 0, got {point}")
+    return points
 
 
 def as_float(name: str, number: Number) -> float:

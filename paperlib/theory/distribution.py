@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from paperlib.numerics.evolution import LOG_UNDERFLOW
 from paperlib.system import checks
 from paperlib.system.checks import Floats, TooLargeError
-from paperlib.theory.arrays import Values, as_float, chances
+from paperlib.theory.arrays import Values, as_float, chances, laplace_points
 from paperlib.theory.law import Law, Number
 from paperlib.theory.passage_given import PassageGiven
 from paperlib.theory.quantiles import crossing_times
@@ -137,14 +137,12 @@ class Distribution:
 
     def laplace(self, s: ArrayLike) -> Values:
         """The mean of exp(-sT), for real or complex s whose real part is at least 0."""
-        points = np.asarray(s) if np.iscomplexobj(s) else checks.real_array("s", s)
-        for point in points[~(points.real >= 0) | ~np.isfinite(points.imag)][:1]:
-            raise ValueError(f"s must be a number with real part >= 0, got {point}")
+        points = laplace_points(s)
         values = np.full(points.shape, self._parts[0], complex)
         values[points == 0] = self.probability
         if self._law.mass:
             inner = (points != 0) & (points.real < np.inf)
-            values[inner] = [self._law.transform(complex(z), self._unit) for z in points[inner]]
+            values[inner] = [self._law.transform(z, self._unit) for z in points[inner].tolist()]
         return (values if np.iscomplexobj(points) else values.real)[()]
 
     def tail(self) -> Tail:

@@ -109,7 +109,7 @@ class PassageGiven:
             return np.full(q.shape, self._sure_time)[()]
         times = np.where(q > 0, self.detection, 0.0)
         early, late = (q > 0) & (q <= 0.5), (q > 0.5) & (1 - q > self.atom)
-        early &= q < self._before(np.array([self.detection]))
+        early &= q < self._before(np.array([self.detection]))[0]
         with np.errstate(divide="ignore"):
             times[early] = crossing_times(
                 lambda t: np.log(self.cdf(t)), np.log(q[early]), self.detection
@@ -125,7 +125,9 @@ class PassageGiven:
             return self._sure_time
         edges, _, _ = self._pieces
         early = self._integrals(lambda t: self._log_early(t) + np.log(t), edges)
-        late = self._integrals(lambda lag: self._log_late(lag) + np.log(self.detection - lag), edges)
+        late = self._integrals(
+            lambda lag: self._log_late(lag) + np.log(self.detection - lag), edges
+        )
         return float(self.atom * self.detection + early.sum() + late.sum())
 
     def _on_span(self, t: ArrayLike, curve: Callable[[Floats], Floats], first: float) -> Values:

@@ -7,6 +7,7 @@ from paperlib.system.sensors import AnySensor, Sensor
 from paperlib.theory.absorption import Absorption
 from paperlib.theory.distribution import Distribution
 from paperlib.theory.joint import joint_chain
+from paperlib.theory.renewal_law import RenewalLaw
 
 ALWAYS_ON = Sensor(alpha=0, beta=0)
 
@@ -63,7 +64,8 @@ def first_detection(
     """
     problem = Problem.checked(process, sensor, threshold, start, sensor_start)
     checks.one_of("method", method, ("auto", "chain", "renewal"))
-    law = Absorption(joint_chain(problem))
+    chain = Absorption(joint_chain(problem))
+    law = RenewalLaw(problem, chain) if method == "renewal" else chain
     return Distribution(law, lambda: f"first detection time: {describe(problem)}")
 
 

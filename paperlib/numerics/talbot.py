@@ -1,0 +1,105 @@
+"""Laplace inversion on Talbot's contour, with the precision raised until the value is settled.
+
+The contour is that of Trefethen, Weideman and Schmelzer (BIT 46, 653, 2006). With N nodes its
+error is about 3.89^-N times the bulk of the function, so in double precision it fails at early
+times, in the far tail and under strong drift. More nodes and more bits cure all three.
+"""
+
+import math
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any
+
+import gmpy2
+import numpy as np
+
+from paperlib.numerics.reduction import precision
+from paperlib.system.checks import AccuracyError, Floats
+
+Transforms = Callable[[Any], list[Any]]  # an array of s, to one array for each function
+
+_DOUBLE_NODES = (26, 30, 34)
+_AGREEMENT = 2e-11
+_NODES_FOR_ZERO = 600  # with fewer, an exact 0 may be mere cancellation
+_MAX_NODES = 4000
+_MAX_WORK = 2e7  # for one time, in operations at high precision
+
+
+def talbot(transforms: Transforms, t: Floats, nodes: int) -> tuple[Floats, Floats]:
+    """One unchecked inversion in double precision: the values, and the size of their terms."""
+    angle = np.pi * np.arange(1, nodes, 2) / nodes
+    z, dz = _contour(angle, np.tan(0.6407 * angle), nodes)
+    with np.errstate(all="ignore"):
+        terms = np.array(transforms(z / t[:, None])) * (2 * np.exp(z) * dz / t[:, None])
+        return terms.imag.sum(axis=-1).T, abs(terms).sum(axis=-1).T
+
+
+def log_inverse(
+    transforms: Transforms,
+    t: Floats,
+    *,
+    log_negligible: float,
+    work: float,
+    spare_bits: Callable[[float], int],
+    frequency: Callable[[float], float],
+) -> Floats:
+    """Logarithms of positive functions at times t > 0, one column for each.
+
+    `work` is the cost of one transform, `spare_bits(t)` what its formula may lose, and
+    `frequency(t)` the highest that may still ring at t, which the contour must enclose.
+    """
+    *others, (values, size) = (talbot(transforms, t, nodes) for nodes in _DOUBLE_NODES)
+    with np.errstate(all="ignore"):
+        error = np.max([abs(other - values) for other, _ in others], axis=0) + 4e-16 * size
+        good = (error < _AGREEMENT * values) & (np.minimum(values, values * t[:, None]) > 1e-280)
+        logs = np.where(good, np.log(values), np.nan)
+    for row, time in enumerate(t.tolist()):
+        nodes = 2 * math.ceil(max(16, 1.5 * frequency(time) * time))
+        if nodes > max(_DOUBLE_NODES) or not good[row].all():
+            logs[row] = _settle(transforms, time, nodes, log_negligible, work, spare_bits(time))
+    return logs
+
+
+def _settle(
+    transforms: Transforms, t: float, nodes: int, log_negligible: float, work: float, spare: int
+) -> Floats:
+    previous = None
+    while nodes <= _MAX_NODES and nodes * work <= _MAX_WORK:
+        bits = 64 * math.ceil((64 + spare + 3 * nodes) / 64)
+        with precision(bits):
+            z, weight = _precise_contour(nodes, bits)
+            values = [np.dot(f, weight).imag / t for f in transforms(z / t)]
+            if previous:
+                logs = [
+                    _agreed(*pair, nodes, log_negligible)
+                    for pair in zip(previous, values, strict=True)
+                ]
+                if not np.isnan(logs).any():
+                    return np.array(logs)
+        previous, nodes = values, 2 * math.ceil(0.7 * nodes)
+    raise AccuracyError(
+        f"the Laplace inversion at t = {t:g} cannot reach nine digits within its limit of work; "
+        "use method='chain'"
+    )
+
+
+def _agreed(old: Any, new: Any, nodes: int, log_negligible: float) -> float:
+    if new > 0 and abs(old - new) < _AGREEMENT * new:
+        return float(gmpy2.log(new))
+    if nodes >= _NODES_FOR_ZERO and gmpy2.log(abs(old) + abs(new)) < log_negligible:
+        return -math.inf
+    return math.nan
+
+
+def _contour(angle: Any, tangent: Any, nodes: int) -> tuple[Any, Any]:
+    """The nodes z = s t, and dz / d(angle) over the number of nodes."""
+    slope = 1 / tangent - 0.6407 * angle * (1 + 1 / tangent**2)
+    return nodes * (0.5017 * angle / tangent - 0.6122 + 0.2645j * angle), 0.5017 * slope + 0.2645j
+
+
+@lru_cache(maxsize=64)
+def _precise_contour(nodes: int, bits: int) -> tuple[Any, Any]:
+    with precision(bits):
+        angle = np.array([gmpy2.const_pi() * k / nodes for k in range(1, nodes, 2)])
+        z, dz = _contour(angle, np.array([gmpy2.tan(0.6407 * x) for x in angle]), nodes)
+        return z, 2 * np.array([gmpy2.exp(x) for x in z]) * dz
