@@ -11,6 +11,7 @@ from paperlib.system.checks import AccuracyError, TooLargeError
 from paperlib.system.durations import PhaseType
 from paperlib.system.processes import BirthDeath, MarkovChain
 from paperlib.system.sensors import PeriodicSensor, PhaseTypeSensor, Sensor
+from paperlib.theory.delays import delay
 from paperlib.theory.times import first_detection, first_passage
 
 __all__ = [
@@ -22,6 +23,7 @@ __all__ = [
     "PhaseTypeSensor",
     "Sensor",
     "TooLargeError",
+    "delay",
     "first_detection",
     "first_passage",
     "models",

@@ -60,7 +60,7 @@ class Ladder(Powers):
     """exp(Qt) for a chain with the given leaks, which go to one extra, last state."""
 
     def __init__(self, rates: Rates, leak: Floats) -> None:
-        self.clock = 2.0 ** math.ceil(math.log2(1.05 * (rates.total() + leak).max() or 1))
+        self.clock = 2.0 ** math.ceil(math.log2(1.05 * (rates.total() + leak).max(initial=0) or 1))
         self._jumps = jump_matrix(rates, leak, self.clock)
         identity = SCALE * np.eye(len(leak) + 1)
         first_rung = _taylor(*self._jumps, identity, np.full(len(identity), _JUMPS_PER_STEP))
@@ -70,6 +70,11 @@ class Ladder(Powers):
         """Each row of chances, its own time t later."""
         rows, remainder = self.whole_steps(rows, t)
         return _taylor(*self._jumps, rows, remainder * self.clock)
+
+    def matrix(self, t: float) -> Floats:
+        """exp(Qt), times SCALE."""
+        size = self._rungs.shape[1]
+        return self.advance(SCALE * np.eye(size), np.full(size, t))
 
     def evaluate(self, initial: Floats, weights: Floats, t: Floats) -> Floats:
         """initial exp(Qt) weights, times SCALE², at sorted times. `weights` carries one SCALE."""

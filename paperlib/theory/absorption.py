@@ -92,11 +92,16 @@ class Absorption(Law):
         return float(self.atom / unit) + self._exit.of(discounted).divided(unit)[0]
 
     def splitting(self, unit: Number) -> Floats:
-        at_once = self.joint.detected & (self.joint.initial > 0)
-        chances = self._exit_by_level.of(self.occupation).divided(unit)
-        first_chances = Wide.of(self.joint.initial[at_once]).divided(unit)
-        np.add.at(chances, self.joint.level[at_once], first_chances)
-        return chances
+        level = self.joint.level.clip(0)  # nothing ends in a dormant state
+        return np.bincount(level, self.endings(unit), self.n_levels).astype(float)
+
+    def endings(self, unit: Number) -> Floats:
+        """The chance of ending in each state of the joint chain."""
+        state, target, rate = self.chain.leaving
+        seen = self.joint.detected[target]
+        ends = Readout(state[seen], target[seen], Wide.of(rate[seen]), self.joint.rates.size)
+        at_once = Wide.of(self.joint.initial * self.joint.detected)
+        return ends.of(self.occupation).divided(unit) + at_once.divided(unit)
 
     def tail(self) -> tuple[float, Number]:
         return slowest_mode(self.chain, self.initial)

@@ -16,6 +16,7 @@ from paperlib.system.processes import BirthDeath
 from paperlib.system.sensors import Sensor
 from paperlib.theory.absorption import Absorption
 from paperlib.theory.excursions import Excursions
+from paperlib.theory.joint import joint_chain
 from paperlib.theory.law import Law, Number
 from paperlib.theory.passage_given import PassageGiven
 from paperlib.theory.renewal import PaperFormulas, Transform
@@ -27,11 +28,11 @@ _CHUNK = 200_000  # times by levels, inverted at once
 class RenewalLaw(Law):
     """The joint chain lends its time scales, its zeros, its tail and `passage_given`."""
 
-    def __init__(self, problem: Problem, chain: Absorption) -> None:
+    def __init__(self, problem: Problem) -> None:
         process, sensor, threshold, start, sensor_start = problem
         if not isinstance(sensor, Sensor):
             raise TypeError(f"method='renewal' needs a Sensor, got {sensor}; use method='chain'")
-        self._problem, self._sensor, self._chain = problem, sensor, chain
+        self._problem, self._sensor, self._chain = problem, sensor, Absorption(joint_chain(problem))
         self.n_levels = problem.n_levels
         # The atom of a start above the threshold is kept out of the transform.
         self._above = bool(problem.above[start])

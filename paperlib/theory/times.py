@@ -3,11 +3,14 @@
 from paperlib.system import checks
 from paperlib.system.problem import Problem
 from paperlib.system.processes import MarkovChain
-from paperlib.system.sensors import AnySensor, Sensor
+from paperlib.system.sensors import AnySensor, PeriodicSensor, Sensor
 from paperlib.theory.absorption import Absorption
 from paperlib.theory.distribution import Distribution
 from paperlib.theory.joint import joint_chain
+from paperlib.theory.law import Law
+from paperlib.theory.periodic import PeriodicDetection
 from paperlib.theory.renewal_law import RenewalLaw
+from paperlib.theory.schedule import Schedule
 
 ALWAYS_ON = Sensor(alpha=0, beta=0)
 
@@ -46,7 +49,9 @@ def first_detection(
 
     Args:
         process: A `BirthDeath` or any `MarkovChain`.
-        sensor: A `Sensor`, `PhaseTypeSensor` or `PeriodicSensor`.
+        sensor: A `Sensor`, `PhaseTypeSensor` or `PeriodicSensor`. With the last, T_d has an atom
+            at each waking, which `cdf` shows and `pdf` leaves out, and `laplace`, `tail`,
+            `splitting_pdf` and `passage_given` are not available.
         threshold: The level m, from 0 to N.
         start: The state of the process at time 0.
         sensor_start: "active", "inactive" or "stationary".
@@ -63,9 +68,13 @@ def first_detection(
         21.150232
     """
     problem = Problem.checked(process, sensor, threshold, start, sensor_start)
-    checks.one_of("method", method, ("auto", "chain", "renewal"))
-    chain = Absorption(joint_chain(problem))
-    law = RenewalLaw(problem, chain) if method == "renewal" else chain
+    law: Law
+    if checks.one_of("method", method, ("auto", "chain", "renewal")) == "renewal":
+        law = RenewalLaw(problem)
+    elif isinstance(sensor, PeriodicSensor):
+        law = PeriodicDetection(Schedule(problem, sensor), problem.first_waking)
+    else:
+        law = Absorption(joint_chain(problem))
     return Distribution(law, lambda: f"first detection time: {describe(problem)}")
 
 

@@ -1,0 +1,77 @@
+"""What the duty cycle costs: the delay from the first crossing to the first detection."""
+
+from collections.abc import Callable
+from typing import NoReturn
+
+from paperlib.system.problem import Problem
+from paperlib.system.processes import MarkovChain
+from paperlib.system.sensors import AnySensor, PeriodicSensor
+from paperlib.theory.absorption import Absorption
+from paperlib.theory.distribution import Distribution
+from paperlib.theory.joint import joint_chain
+from paperlib.theory.law import Law
+from paperlib.theory.periodic import PeriodicDelay, PeriodicDetection
+from paperlib.theory.schedule import Schedule
+from paperlib.theory.times import ALWAYS_ON, describe
+
+
+class Delay(Distribution):
+    """The distribution of T_d - T_f, given that the process crosses.
+
+    Attributes:
+        crossing_probability: The chance that the process ever crosses.
+    """
+
+    def __init__(self, law: Law, title: Callable[[], str], crossing_probability: float) -> None:
+        super().__init__(law, title)
+        self.crossing_probability = crossing_probability
+
+    @property
+    def seen_at_once(self) -> float:
+        """The chance, given a crossing, that the first one is seen with no delay."""
+        return self._parts[0]
+
+    @property
+    def missed(self) -> float:
+        """The chance that a crossing happens and that none is ever seen."""
+        return self.crossing_probability * self._parts[2]
+
+    def passage_given(self, td: float) -> NoReturn:
+        """Not defined for a delay."""
+        raise TypeError("passage_given belongs to first_detection, not to the delay")
+
+
+def delay(
+    process: MarkovChain,
+    sensor: AnySensor,
+    *,
+    threshold: int,
+    start: int = 0,
+    sensor_start: str = "active",
+) -> Delay:
+    """The delay T_d - T_f, given that the process crosses. The arguments are `first_detection`'s.
+
+    Example:
+        >>> import paperlib as pl
+        >>> process = pl.models.binding(N=20, lam=0.1, k=1)
+        >>> D = pl.delay(process, pl.Sensor(alpha=1, beta=1), threshold=5)
+        >>> round(D.mean(), 4), round(D.seen_at_once, 3), D.missed
+        (6.8949, 0.51, 0.0)
+    """
+    problem = Problem.checked(process, sensor, threshold, start, sensor_start)
+    periodic = isinstance(sensor, PeriodicSensor)
+    watched = problem._replace(sensor=ALWAYS_ON, sensor_start="active") if periodic else problem
+    joint = joint_chain(watched)
+    passage = Absorption(joint._replace(detected=joint.above))
+    if not (crossing := passage.atom + passage.mass):
+        raise ValueError(
+            f"the process never reaches threshold {threshold} from start {start}: it has no delay"
+        )
+    law: Law
+    if isinstance(sensor, PeriodicSensor):
+        kind = PeriodicDetection if problem.above[problem.start] else PeriodicDelay
+        law = kind(Schedule(problem, sensor), problem.first_waking)
+    else:
+        law = Absorption(joint._replace(initial=passage.endings(crossing)))
+    probability = min(float(crossing), 1.0) if passage.never else 1.0
+    return Delay(law, lambda: f"delay of the first detection: {describe(problem)}", probability)
