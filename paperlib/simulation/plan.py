@@ -88,20 +88,21 @@ class Plan:
         self._sampler = RandomSampler(joint, legs, self.methods)
 
     def _refuse_days(self, walked: Sequence[Workload], cores: int, remedy: str) -> None:
-        seconds = self.n * self.seconds_per_run
-        endless = sum(load.endless for load in walked)
-        if seconds > DAY * min(cores, self.n) or self.n * endless > 0.1:
-            jumps = sum(load.jumps for load in walked)
-            rough = "at least" if endless > 1e-3 or self.n * endless > 0.1 else "about"
-            days = seconds / DAY
-            length = f"{days / 365:.2g} years" if days > 730 else f"{days:.3g} days"
-            raise TooLargeError(
-                f"n={self.n:,} runs would take {rough} {length} of one core"
-                + (f", at {rough} {jumps:.0e} events a run" if walked else "")
-                + "; use a smaller n"
-                + (f", a lower threshold or {remedy}" if walked else "")
-                + ", or share the work through executor=" * (rough == "about")
-            )
+        days = self.n * self.seconds_per_run / DAY
+        cut_short = [load for load in walked if load.cut_short]
+        endless = self.n * sum(load.endless for load in cut_short)
+        if days <= min(cores, self.n) and endless < 0.1:
+            return
+        rough = "at least" if cut_short else "about"
+        amount, unit = (days / 365, "years") if days > 730 else (days, "days")
+        message = f"n={self.n:,} would take {rough} {float(f'{amount:.2g}'):g} {unit} of one core"
+        remedies = ["a smaller n"] * (self.n > 1)
+        if walked:
+            message += f", with {rough} {sum(load.jumps for load in walked):.0e} events a run"
+            remedies += ["a lower threshold", remedy]
+        if not cut_short and cores < self.n:
+            remedies.append("more machines through executor=")
+        raise TooLargeError(f"{message}; try {', or '.join(remedies)}")
 
     def fill(self, out: Columns, first_run: int) -> None:
         """Draw the runs from `first_run` on, which begins a block."""

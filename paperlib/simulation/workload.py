@@ -26,6 +26,7 @@ class Workload(NamedTuple):
     ticks: float  # at the fastest state's rate, on average, from the slowest start
     endless: float  # roughly the chance of passing the horizon
     ends: Floats  # the chance of each end
+    cut_short: bool = False  # whether the true work may be far greater
 
 
 def workload(leg: Leg, chances: Floats) -> Workload:
@@ -40,12 +41,15 @@ def workload(leg: Leg, chances: Floats) -> Workload:
     ticks_a_jump = total.max() / np.maximum(total, 1e-250 * total.max())
     order = _narrow_order(jump[:, :size])
     if order is None:
-        jumps, ticks, endless, ends = _pilot(leg, begin[:size] / running, ticks_a_jump)
+        load = _pilot(leg, begin[:size] / running, ticks_a_jump)
     else:
-        jumps, ticks, endless, ends = _solve(jump, order, begin[:size] / running, ticks_a_jump)
-    ends = ends + 1e-300  # no end may have been seen before the horizon
-    ends = begin[size:] + running * ends / ends.sum()
-    return Workload(running * jumps, ticks, running * endless, ends)
+        load = _solve(jump, order, begin[:size] / running, ticks_a_jump)
+    ends = load.ends + 1e-300  # no end may have been seen before the horizon
+    return load._replace(
+        jumps=running * load.jumps,
+        endless=running * load.endless,
+        ends=begin[size:] + running * ends / ends.sum(),
+    )
 
 
 def _solve(jump: Any, order: Ints, begin: Floats, ticks_a_jump: Floats) -> Workload:
@@ -57,7 +61,8 @@ def _solve(jump: Any, order: Ints, begin: Floats, ticks_a_jump: Floats) -> Workl
     remaining = abs(factors.solve(np.ones(size)))
     endless = float((visits * remaining).sum()) / HORIZON**2
     ticks = float(abs(factors.solve(ticks_a_jump[order])).max())
-    return Workload(float(visits.sum()), ticks, endless, visits @ jump[order][:, size:])
+    jumps, ends = float(visits.sum()), visits @ jump[order][:, size:]
+    return Workload(jumps, ticks, endless, ends, cut_short=endless * HORIZON > 0.1 * jumps)
 
 
 def _narrow_order(jump: Any) -> Ints | None:
@@ -89,4 +94,10 @@ def _pilot(leg: Leg, begin: Floats, ticks_a_jump: Floats) -> Workload:
         if taken > _PILOT_JUMPS:
             break
     ends = np.bincount(state, minlength=leg.rates.size)[leg.size :]
-    return Workload(mean, mean * float(ticks_a_jump.max()), 0.0, ends.astype(float))
+    return Workload(
+        mean,
+        mean * float(ticks_a_jump.max()),
+        0.0,
+        ends.astype(float),
+        cut_short=taken > _PILOT_JUMPS,
+    )

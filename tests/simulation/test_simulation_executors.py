@@ -1,0 +1,178 @@
+"""The same bits wherever the work is done, and a clean stop when it is cut short."""
+
+import io
+import multiprocessing
+import os
+import signal
+import subprocess
+import sys
+import time
+from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
+
+import numba
+import numpy as np
+import pytest
+
+import paperlib as pl
+from paperlib.simulation import dispatch
+
+FIG2 = pl.models.binding(N=20, lam=0.1, k=1)
+SENSOR = pl.Sensor(1, 1)
+KINDS = [(SENSOR, "doubling"), (SENSOR, "gillespie"), (pl.PeriodicSensor(1, 1), "auto")]
+
+
+def bits(sensor=SENSOR, method="auto", seed=1, n=140_000, executor=None):
+    options = {"threshold": 3, "n": n, "seed": seed, "method": method, "executor": executor}
+    runs = pl.simulate(FIG2, sensor, **options)
+    summary = pl.simulate_summary(FIG2, sensor, **options)
+    moments = [summary.delay.mean, summary.delay.std]
+    return np.concatenate([runs.passage, runs.detection, runs.delay, runs.state, moments])
+
+
+@pytest.mark.parametrize(("sensor", "method"), KINDS)
+def test_threads_do_not_change_the_bits(sensor, method, monkeypatch):
+    monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", 1)
+    alone = bits(sensor, method)
+    monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", 3)
+    assert np.array_equal(bits(sensor, method), alone)
+    with ThreadPoolExecutor(2) as executor:
+        assert np.array_equal(bits(sensor, method, executor=executor), alone)
+
+
+def test_seeds_and_blocks_share_no_runs():
+    seeds = [1, 2, 2**70, None, None]
+    runs = [pl.simulate(FIG2, SENSOR, threshold=3, n=140_000, seed=seed) for seed in seeds]
+    assert len(np.unique([each.passage for each in runs])) == 5 * 140_000
+
+
+@pytest.mark.slow
+def test_other_processes_do_not_change_the_bits():
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as executor:
+        for kind in KINDS:
+            assert np.array_equal(bits(*kind, executor=executor), bits(*kind))
+
+
+@pytest.mark.slow
+def test_a_dask_cluster_gives_the_same_bits_though_a_worker_dies(monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", 1)
+    with (
+        distributed.LocalCluster(
+            n_workers=2,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",
+            worker_dashboard_address="127.0.0.1:0",
+            scheduler_kwargs={"dashboard": False},
+        ) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+        victim = min(client.run(os.getpid).values())
+
+        class Unlucky(Executor):
+            """Kills a worker once the first result is in, while the others are being drawn."""
+
+            def __init__(self):
+                self.dask, self.futures, self.unfinished = client.get_executor(), [], 0
+
+            def submit(self, *task):
+                self.futures.append(self.dask.submit(*task))
+                if len(self.futures) == 1:
+                    self.futures[0].add_done_callback(self.kill)
+                return self.futures[-1]
+
+            def kill(self, future):
+                self.unfinished = sum(not each.done() for each in self.futures)
+                os.kill(victim, signal.SIGKILL)
+
+        unlucky = Unlucky()
+        assert np.array_equal(bits(n=3 * 10**6, executor=unlucky), bits(n=3 * 10**6))
+        assert unlucky.unfinished > 2
+        assert victim not in client.run(os.getpid).values()
+
+
+class Lazy(Executor):
+    """Counts the results that have not been collected, and can make one task fail."""
+
+    def __init__(self, failing=None):
+        self.futures, self.collected, self.most, self.failing = [], 0, 0, failing
+
+    def submit(self, work, *arguments):
+        future = Future()
+        if len(self.futures) == self.failing:
+            future.set_exception(OSError("the disk is on fire"))
+        elif self.failing is None:
+            future.set_result(work(*arguments))
+        result = future.result
+
+        def collect():
+            self.collected += 1
+            return result()
+
+        future.result = collect
+        self.futures.append(future)
+        self.most = max(self.most, len(self.futures) - self.collected)
+        return future
+
+
+def test_only_so_many_tasks_are_in_flight(monkeypatch):
+    monkeypatch.setattr(dispatch, "MAX_IN_FLIGHT", 3)
+    executor = Lazy()
+    pl.simulate(FIG2, SENSOR, threshold=3, n=2 * 10**6, executor=executor)
+    assert executor.most == 3 < len(executor.futures)
+
+
+def test_a_failing_task_cancels_the_others():
+    executor = Lazy(failing=0)
+    with pytest.raises(OSError, match="on fire"):
+        pl.simulate(FIG2, SENSOR, threshold=3, n=10**6, executor=executor)
+    assert {future.cancelled() for future in executor.futures[1:]} == {True}
+
+
+@pytest.mark.parametrize("terminal", [True, False])
+def test_a_progress_bar_shows_on_a_terminal_only(terminal, monkeypatch):
+    screen = io.StringIO()
+    screen.isatty = lambda: terminal
+    monkeypatch.setattr(sys, "stderr", screen)
+    monkeypatch.setattr(dispatch, "_QUIET_SECONDS", 0)
+    pl.simulate(FIG2, SENSOR, threshold=3, n=1000)
+    assert ("runs/s" in screen.getvalue()) == terminal
+
+
+ONE_LONG_RUN = """
+import signal
+from concurrent.futures import ThreadPoolExecutor
+import paperlib as pl
+from paperlib.simulation.stream import Stream
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+check, slices = Stream.check, []
+
+def announce(stream):
+    slices.append(None)
+    if len(slices) == 5:
+        print("running", flush=True)
+    check(stream)
+
+Stream.check = announce
+process = pl.models.binding(N=20, lam=0.1, k=1)
+pl.simulate(process, {sensor}, threshold=15, n=1, seed=1, method="gillespie", executor={executor})
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("sensor", "executor"),
+    [("pl.Sensor(1, 1)", "None"), ("pl.PeriodicSensor(1, 1)", "ThreadPoolExecutor(1)")],
+)
+def test_ctrl_c_stops_a_single_run_of_many_minutes(sensor, executor):
+    command = [sys.executable, "-c", ONE_LONG_RUN.format(sensor=sensor, executor=executor)]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as child:
+        try:
+            assert child.stdout.readline() == b"running\n"
+            time.sleep(0.1)
+            child.send_signal(signal.SIGINT)
+            errors = child.communicate(timeout=15)[1]  # the interpreter waits for its threads
+        finally:
+            child.kill()
+    assert errors.splitlines()[-1] == b"KeyboardInterrupt"
