@@ -3,6 +3,7 @@ root: book/index
 parts:
   - caption: The paper
     chapters:
+      - file: book/renewal_formula
       - file: book/fig2_densities
   - caption: Reference
     chapters:
