@@ -22,9 +22,15 @@ html:
 sphinx:
   extra_extensions: [sphinx.ext.autodoc, sphinx.ext.napoleon, sphinx-mathjax-offline]
   local_extensions:
-    sphinx_book: tools
+    tools.sphinx_book: .
   recursive_update: true
   config:
+    add_module_names: false
+    default_role: code
+    napoleon_attr_annotations: false
+    napoleon_use_ivar: true
+    nitpick_ignore_regex: [["py:.*", "(Value|Type|OS)Error"]]
+    toc_object_entries_show_parents: hide
     autodoc_member_order: bysource
     autodoc_typehints: none
     bibtex_default_style: plain

@@ -3,13 +3,13 @@
 import logging
 import os
 import re
-import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import nbformat
 import papermill
+from nbclient.exceptions import DeadKernelError
 from nbformat import NotebookNode
 
 from paperlib.reporting.book import parameters
@@ -18,7 +18,6 @@ from paperlib.reporting.book.page import BASELINE
 ROOT = Path(__file__).resolve().parents[1]
 BOOK = ROOT / "book"
 FIGURES = ROOT / "figures"
-CELL_TIMEOUT = 900  # seconds; a rerun has none
 
 
 class NotebookError(Exception):
@@ -64,25 +63,27 @@ def defaults(notebook: NotebookNode) -> dict[str, Any]:
 
 
 def execute(
-    path: Path, folder: Path, given: dict[str, Any], timeout: int | None = CELL_TIMEOUT
+    path: Path, folder: Path, given: dict[str, Any], timeout: int | None = None
 ) -> NotebookNode:
     """Run a notebook through papermill, with its figures going to `folder`."""
-    if "output_dir" in defaults(read(path)):
-        given = given | {"output_dir": str(folder.resolve())}
+    notebook = read(path)
+    if "output_dir" in defaults(notebook):
+        given = given | {"output_dir": str(folder)}
     os.environ.pop(BASELINE, None)
     logging.getLogger("papermill").setLevel(logging.ERROR)
     try:
-        with tempfile.TemporaryDirectory() as scratch:
-            return papermill.execute_notebook(
-                read(path),
-                None,
-                given,
-                cwd=scratch,
-                kernel_name="python3",
-                progress_bar=False,
-                execution_timeout=timeout,
-                extra_arguments=["--IPKernelApp.log_level=ERROR"],
-            )
+        return papermill.execute_notebook(
+            notebook,
+            None,
+            given,
+            kernel_name="python3",
+            language="python",
+            progress_bar=False,
+            execution_timeout=timeout,
+            extra_arguments=["--IPKernelApp.log_level=CRITICAL"],
+        )
+    except (DeadKernelError, TimeoutError) as error:
+        raise NotebookError(f"{path.name} failed: {error}") from None
     except papermill.PapermillExecutionError as error:
         trace = re.sub(r"\x1b\[[\d;]*m", "", "\n".join(error.traceback))
         failure = NotebookError(f"{path.name} failed: {error.ename}: {error.evalue}")

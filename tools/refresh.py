@@ -5,6 +5,7 @@ printed and plotted numbers have matched the committed ones. Only `accept` lets 
 """
 
 import argparse
+import contextlib
 import difflib
 import hashlib
 import json
@@ -24,6 +25,7 @@ from tools import notebooks
 from tools.notebooks import BOOK, FIGURES, ROOT, NotebookError
 
 STAMPS = ROOT / "_build" / "stamps"
+CELL_TIMEOUT = 900  # seconds
 
 
 def digest(notebook: NotebookNode, files: Iterable[Path], extra: str = "") -> str:
@@ -92,9 +94,9 @@ def refresh(path: Path, mode: str) -> float:
     """Run one notebook, and return the seconds that it took."""
     began, old = time.perf_counter(), notebooks.read(path)
     ran_on = inputs(old)
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         scratch = Path(folder)
-        new = notebooks.tidied(notebooks.execute(path, scratch, {}))
+        new = notebooks.tidied(notebooks.execute(path, scratch, {}, CELL_TIMEOUT))
         check_outputs(path, new, scratch)
         changes = moved(old, new, scratch)
         if changes and mode != "accept":

@@ -1,4 +1,4 @@
-"""A Sphinx extension that turns the notebooks' figures and solutions into parts of a book."""
+"""A Sphinx extension that adds figure links, folded solutions, the explorer and the API page."""
 
 import shlex
 from itertools import groupby
@@ -10,6 +10,8 @@ from docutils import nodes
 from nbformat import NotebookNode
 from nbformat.v4 import new_markdown_cell
 from sphinx.application import Sphinx
+
+from tools import api, explorer
 
 _OPEN, _CLOSE = "solution begins", "solution ends"
 
@@ -87,7 +89,23 @@ def fold_solutions(app: Sphinx, doctree: nodes.document) -> None:
             siblings[first : last + 1] = [box]
 
 
+def fill_reference(app: Sphinx, docname: str, source: list[str]) -> None:
+    if docname == "book/api":
+        source[0] = source[0].replace("% the reference goes here", api.reference())
+
+
+def add_explorer(app: Sphinx, page: str, template: str, context: Any, doctree: Any) -> None:
+    if doctree and any('id="explorer"' in x.astext() for x in doctree.findall(nodes.raw)):
+        static = Path(app.outdir, "_static")
+        static.mkdir(exist_ok=True)
+        (static / "explorer-data.js").write_text(explorer.script())
+        for script in ("explorer-data.js", "explorer.js"):
+            app.add_js_file(script, loading_method="defer")
+
+
 def setup(app: Sphinx) -> dict[str, Any]:
     app.connect("source-read", expand_notebook)
+    app.connect("source-read", fill_reference)
+    app.connect("html-page-context", add_explorer)
     app.connect("doctree-read", fold_solutions, priority=100)
     return {"parallel_read_safe": True}

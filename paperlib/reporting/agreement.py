@@ -55,7 +55,7 @@ def chi_square(counts: ArrayLike, probabilities: ArrayLike) -> ChiSquare:
     )
     seen, expected = (np.append(x[:pooled].sum(), x[pooled:]) for x in (seen, expected))
     if len(seen) == 1:
-        if np.count_nonzero(chance > 0) > 1 and chance.max() < 0.5:
+        if chance.max() < 0.99:
             raise ValueError(f"{seen[0]:g} samples are too few for a test; draw more")
         return ChiSquare(0.0, 0, 1.0)
     statistic, dof = float(((seen - expected) ** 2 / expected).sum()), len(seen) - 1
@@ -87,10 +87,11 @@ def goodness_of_fit(samples: ArrayLike, distribution: Any, *, bins: int = 50) ->
     return chi_square(counts, np.diff(distribution.cdf(edges), prepend=0, append=1))
 
 
-def histogram(samples: ArrayLike, edges: ArrayLike, *, fewest: int = 25) -> tuple[Floats, Floats]:
+def histogram(samples: ArrayLike, edges: ArrayLike, *, fewest: int = 25, every: int = 1) -> tuple[Floats, Floats]:
     """The bins' midpoints and densities, leaving out bins with under `fewest` samples.
 
     Every run counts in the normalisation, also one that never ends, as it does in a `pdf`.
+    `every` thins the bins out, so that they can be narrow without crowding a plot.
 
     Example:
         >>> histogram([0.5, 1.5, 1.6, float("inf")], [0, 1, 2], fewest=1)
@@ -98,5 +99,5 @@ def histogram(samples: ArrayLike, edges: ArrayLike, *, fewest: int = 25) -> tupl
     """
     times, cuts = np.asarray(samples, float), np.asarray(edges, float)
     counts = np.histogram(times, cuts)[0]
-    kept = counts >= fewest
+    kept = (counts >= fewest) & (np.arange(len(counts)) % every == every // 2)
     return ((cuts[1:] + cuts[:-1]) / 2)[kept], (counts / np.diff(cuts) / times.size)[kept]

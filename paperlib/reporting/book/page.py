@@ -79,7 +79,8 @@ class Page:
         """Offer numbers to the prose, which quotes them as {glue:text}`name`."""
         for name, value in values.items():
             scrap = {"scrapbook": {"name": name, "mime_prefix": _GLUE}}
-            display({f"{_GLUE}text/plain": _written(value)}, metadata=scrap, raw=True)
+            quoted = repr(_written(value))  # the book reads it as a Python literal
+            display({f"{_GLUE}text/plain": quoted}, metadata=scrap, raw=True)
 
     def table(self, header: Sequence[str], rows: Iterable[Sequence[Any]], digits: int = 4) -> None:
         """Show a table. Text is Markdown, and floats get `digits` significant digits."""

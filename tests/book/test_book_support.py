@@ -1,0 +1,148 @@
+"""The pieces that the notebooks share: parameters, the figure store and the test of fit."""
+
+import math
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+from scipy import stats
+
+from paperlib.reporting.agreement import chi_square, goodness_of_fit, histogram
+from paperlib.reporting.book import parameters, store
+from paperlib.reporting.files import write_whole
+
+DEFAULTS = {"n": 10, "rate": 1.0, "ms": [3, 5], "pairs": [[1, 1]], "start": "a", "output_dir": None}
+
+
+@pytest.mark.parametrize(
+    ("name", "given", "meant"),
+    [
+        ("n", "1e6", 10**6),
+        ("n", 1e6, 10**6),
+        ("n", 0.5, 0.5),
+        ("rate", "1e-3", 0.001),
+        ("ms", "[4, 6]", [4, 6]),
+        ("ms", "4,6", [4, 6]),
+        ("ms", 4, [4]),
+        ("ms", ["1e1"], [10]),
+        ("pairs", "[(2, 0.5), (1e2, 1)]", [[2, 0.5], [100, 1]]),
+        ("pairs", [2, "1e-2"], [[2, 0.01]]),
+        ("start", "inactive", "inactive"),
+        ("output_dir", 2024, "2024"),
+    ],
+)
+def test_parameters_are_read_as_meant(name, given, meant):
+    assert repr(parameters.overridden(DEFAULTS, {name: given})[name]) == repr(meant)
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        ({"rte": 1}, "'rte' .did you mean 'rate'.*n, rate, ms"),
+        ({"n": "many"}, "n needs a number.*'many'"),
+        ({"n": "[1, 2]"}, "n needs a number"),
+        ({"ms": "[3, 5"}, "ms needs a number"),
+        ({"ms": "[]"}, "ms must not be empty"),
+    ],
+)
+def test_bad_parameters_are_named(given, message):
+    with pytest.raises(ValueError, match=message):
+        parameters.overridden(DEFAULTS, given)
+
+
+def drawing():
+    figure = Figure()
+    left, right = figure.subplots(1, 2)
+    left.plot([1, 2], [3, 4], label="$a$")
+    left.axhline(1)
+    left.scatter([5], [6], gid="dots")
+    right.bar([1, 2], [7, 8], label="bars")
+    right.stairs([9], [0, 1])
+    return figure
+
+
+def test_the_table_holds_what_is_plotted():
+    assert store.table(store.plotted(drawing())).splitlines() == [
+        "series,x,y",
+        "(a) a,1,3",
+        "(a) a,2,4",
+        "(a) dots,5,6",
+        "(b) series 1,0,9",
+        "(b) bars,1,7",
+        "(b) bars,2,8",
+    ]
+
+
+def test_a_series_name_is_never_a_formula():
+    assert store.table({"=1+1": ([1], [2])}).endswith("'=1+1,1,2\n")
+
+
+@pytest.mark.parametrize("kind", ["pdf", "png"])
+def test_a_figure_has_the_same_bytes_at_any_date(kind, monkeypatch):
+    first = store.rendered(drawing(), kind, dpi=30)
+    monkeypatch.setenv("SOURCE_DATE_EPOCH", "86400")
+    assert store.rendered(drawing(), kind, dpi=30) == first
+
+
+def test_tables_are_compared_within_their_tolerance():
+    def difference(y, name="a"):
+        old, new = store.table({"a": ([1, 2], [1e-30, np.inf])}), store.table({name: ([1, 2], y)})
+        return store.difference(old, new, rtol=1e-7, atol=0)
+
+    assert difference([1.00000001e-30, np.inf]) is None
+    assert "1 of 2 points moved" in difference([1.000001e-30, np.inf])
+    assert "1 of 2 points moved" in difference([np.nan, np.inf])
+    assert "series changed" in difference([1e-30, np.inf], name="b")
+
+
+def test_a_failed_write_names_the_file_and_leaves_nothing(tmp_path):
+    (tmp_path / "taken").mkdir()
+    with pytest.raises(OSError, match="taken"):
+        write_whole(tmp_path / "taken", "text")
+    assert [path.name for path in tmp_path.iterdir()] == ["taken"]
+
+
+def test_chi_square_is_pearsons():
+    counts, chances = np.array([30, 50, 120]), np.array([0.2, 0.3, 0.5])
+    fit, expected = chi_square(counts, chances), stats.chisquare(counts, 200 * chances)
+    assert (fit.statistic, fit.p) == pytest.approx(tuple(expected))
+
+
+def test_chi_square_refuses_what_it_cannot_judge():
+    assert not chi_square([999, 1], [1, 0]).agrees
+    with pytest.raises(ValueError, match="sum to 1"):
+        chi_square([50, 50], [0.7, 0.57])
+    with pytest.raises(ValueError, match="too few"):
+        chi_square([9, 0], [0.5, 0.5])
+
+
+class SometimesNever:
+    def __init__(self, chance):
+        self.chance = chance
+
+    def cdf(self, t):
+        return self.chance * stats.expon.cdf(t)
+
+
+def sometimes_never(rng, n):
+    return np.where(rng.random(n) < 0.7, rng.exponential(size=n), math.inf)
+
+
+def test_p_values_are_uniform_when_the_theory_is_right():
+    rng = np.random.default_rng(1)
+    p = [goodness_of_fit(sometimes_never(rng, 5000), SometimesNever(0.7)).p for _ in range(300)]
+    assert stats.kstest(p, "uniform").pvalue > 0.01
+
+
+def test_one_percent_errors_are_caught():
+    samples = sometimes_never(np.random.default_rng(1), 3 * 10**6)
+    assert goodness_of_fit(samples, SometimesNever(0.7)).agrees
+    assert not goodness_of_fit(samples, SometimesNever(0.707)).agrees
+    assert not goodness_of_fit(1.01 * samples, SometimesNever(0.7)).agrees
+
+
+def test_a_histogram_is_normalised_like_a_defective_density():
+    samples = sometimes_never(np.random.default_rng(1), 10**6)
+    t, density = histogram(samples, np.linspace(0, 2, 21), every=4)
+    assert density == pytest.approx(0.7 * np.exp(-t), rel=0.03)
+    assert len(t) == 5

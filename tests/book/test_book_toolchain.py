@@ -1,0 +1,147 @@
+"""The build scripts, run as a user would run them, on a copy that has one tiny notebook."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+
+import nbformat
+import pytest
+from nbformat.v4 import new_code_cell, new_notebook
+
+from paperlib.reporting.book.page import BASELINE
+from tools.notebooks import ROOT
+
+pytestmark = pytest.mark.slow
+
+DRAW = """\
+import matplotlib.pyplot as plt
+from paperlib.reporting.book import Page
+page = Page("tiny", globals())
+import os
+plotted, printed = (float(x) for x in os.environ["TINY"].split())
+fig, ax = plt.subplots(figsize=(1, 1))
+ax.plot(xs, [plotted * x for x in xs])
+ax.set_axis_off()
+page.figure(fig, alt="A line", caption="A line")
+print(f"{n / printed:.3f}")"""
+
+
+def run(folder, *command, results="1 1"):
+    """`results` stands in for paperlib: a number that is plotted, and one that is printed."""
+    environment = {k: v for k, v in os.environ.items() if k != BASELINE} | {"TINY": results}
+    done = subprocess.run(
+        [sys.executable, "-m", *command],
+        cwd=folder,
+        env=environment,
+        capture_output=True,
+        text=True,
+    )
+    return done.returncode, done.stdout + done.stderr
+
+
+def stored(folder):
+    return {
+        path.name: path.read_bytes() for x in ("book", "figures") for path in folder.glob(f"{x}/*")
+    }
+
+
+def edit(path, old, new):
+    assert old in path.read_text()
+    path.write_text(path.read_text().replace(old, new))
+
+
+@pytest.fixture(scope="module")
+def accepted(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("accepted")
+    shutil.copytree(ROOT / "tools", folder / "tools")
+    shutil.copy(ROOT / "conftest.py", folder)
+    (folder / "book").mkdir()
+    first = new_code_cell(
+        "n = 10\nxs = [1, 2]\noutput_dir = None", metadata={"tags": ["parameters"]}
+    )
+    nbformat.write(new_notebook(cells=[first, new_code_cell(DRAW)]), folder / "book/tiny.ipynb")
+    status, output = run(folder, "tools.refresh", "accept")
+    assert status == 0, output
+    return folder
+
+
+@pytest.fixture
+def clone(accepted, tmp_path):
+    return shutil.copytree(accepted, tmp_path / "clone", ignore=shutil.ignore_patterns("_build"))
+
+
+def test_a_fresh_clone_runs_once_and_stays_clean_on_another_machine(clone):
+    edit(clone / "figures/tiny.json", '"python": "', '"python": "other ')
+    before = stored(clone)
+    status, output = run(clone, "tools.refresh", "stale", results="1.000000002 1")
+    assert (status, "tiny.ipynb" in output, stored(clone)) == (0, True, before)
+    assert run(clone, "tools.refresh", "stale") == (0, "Notebooks to run through papermill: 0\n")
+
+    (clone / "paperlib").mkdir()
+    (clone / "paperlib/changed.py").write_text("x = 1")
+    (clone / "figures/tiny.pdf").unlink()
+    assert "tiny.ipynb" in run(clone, "tools.refresh", "stale")[1]
+    assert stored(clone) == before
+
+
+def test_running_everything_again_gives_the_same_bytes(clone):
+    before = stored(clone)
+    assert run(clone, "tools.refresh", "all")[0] == 0
+    assert stored(clone) == before
+
+
+def test_only_accept_lets_a_result_move(clone):
+    before = stored(clone)
+    for mode, results, message in [
+        ("stale", "1.001 1", "2 of 2 points moved"),
+        ("all", "1 2", "+5.000"),
+        ("accept", "2 0", "ZeroDivisionError"),
+    ]:
+        status, output = run(clone, "tools.refresh", mode, results=results)
+        assert (status, message in output, stored(clone)) == (1, True, before), output
+    assert run(clone, "tools.refresh", "accept", results="2 1")[0] == 0
+    assert "series 1,2,4" in (clone / "figures/tiny.csv").read_text()
+
+
+def test_changed_code_redraws_the_picture(clone):
+    before = stored(clone)
+    edit(clone / "book/tiny.ipynb", "ax.set_axis_off()", "ax.set_axis_on()")
+    assert run(clone, "tools.refresh", "stale")[0] == 0
+    assert stored(clone)["tiny.png"] != before["tiny.png"]
+
+
+def test_nbval_fails_on_a_moved_curve_and_on_a_cell_that_never_ran(clone):
+    edit(clone / "book/tiny.ipynb", '"execution_count": 1', '"execution_count": null')
+    edit(clone / "book/tiny.ipynb", "page = Page(", "n, xs = 10, [1, 2]; page = Page(")
+    status, output = run(
+        clone, "pytest", "--nbval", "--nbval-current-env", "book", results="1.001 1"
+    )
+    assert (status, "never executed" in output, "points moved" in output) == (1, True, True), output
+
+
+def test_plain_papermill_from_elsewhere(clone, tmp_path):
+    before, papermill = stored(clone), ["papermill", clone / "book/tiny.ipynb", "out.ipynb"]
+    settings = ["-y", "n: 1e6", "-p", "xs", "[4, 6]", "-p", "output_dir", "mine"]
+    status, output = run(tmp_path, *papermill, *settings)
+    assert status == 0, output
+    record = json.loads((tmp_path / "mine/tiny.json").read_text())
+    assert record["parameters"] == {"n": 10**6, "xs": [4, 6]}
+    status, output = run(tmp_path, *papermill, "-p", "x", "3")
+    assert (status, "the parameters are n, xs, output_dir" in output) == (1, True), output
+    assert stored(clone) == before
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["tiny", "out", "m=3"], "the parameters are n, xs"),
+        (["tiny", "figures"], "the book's own files"),
+        (["tiny", "n=3"], "name a folder"),
+        (["tinny", "out"], "did you mean 'tiny'"),
+    ],
+)
+def test_a_bad_rerun_is_one_line(clone, arguments, message):
+    status, output = run(clone, "tools.rerun", *arguments)
+    assert (status, message in output, output.count("\n")) == (1, True, 1), output
