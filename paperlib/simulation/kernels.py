@@ -232,7 +232,9 @@ def follow_schedule(
             if detected:
                 now = first + cycle * period if phase == 0 else crossed + elapsed
                 passage[run], detection[run] = min(crossed, now), now
-                delay[run], seen[run] = elapsed, level[here]
+                # The difference is the better of the two unless it would lose digits.
+                delay[run] = now - crossed if crossed <= elapsed else elapsed
+                seen[run] = level[here]
             else:
                 passage[run], detection[run] = crossed, math.inf
                 delay[run], seen[run] = math.inf, -1

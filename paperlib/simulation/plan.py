@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from paperlib.simulation import doubling
+from paperlib.simulation.kernels import LANES
 from paperlib.simulation.legs import Joint, Leg
 from paperlib.simulation.samplers import Columns, RandomSampler, ScheduleSampler, rows
 from paperlib.simulation.stream import Stream
@@ -46,9 +47,17 @@ class Plan:
         else:
             self._plan_legs(problem, method, cores)
         self._problem = problem
-        fitting = math.floor(math.log2(_BLOCK_SECONDS / self.seconds_per_run))
-        walks = "gillespie" in self.methods
-        self.block = min(2 ** max(fitting, 0), MAX_BLOCK) if walks else MAX_BLOCK
+        self.block = self._block_size()
+
+    def _block_size(self) -> int:
+        """Small enough that every core gets some blocks, and large enough to be worth starting."""
+        if "gillespie" not in self.methods:
+            return MAX_BLOCK
+        # The walker's lanes fall idle as the last runs of a block end.
+        walks = isinstance(self._sampler, RandomSampler)
+        least = min(max(self.n / 16, LANES), 8 * LANES) if walks else 1
+        wanted = max(_BLOCK_SECONDS / self.seconds_per_run, least)
+        return min(2 ** math.floor(math.log2(wanted)), MAX_BLOCK)
 
     def _plan_schedule(
         self, problem: Problem, sensor: PeriodicSensor, method: str, cores: int

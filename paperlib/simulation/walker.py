@@ -17,7 +17,7 @@ from paperlib.simulation.stream import Stream
 from paperlib.system.checks import Floats, Ints
 
 SLICE = 2**21  # jumps between two looks at Ctrl-C
-_GUIDE_CELLS = 2**23
+_GUIDE_CELLS = 2**18  # a guide that leaves the cache is slower than none
 
 
 def jump_tables(first: Ints, target: Ints, weight: Floats) -> tuple[Words, Words, Any]:
@@ -41,7 +41,7 @@ class Walker:
         first = first + np.arange(leg.size + 1)
 
         # Each jump gets the whole cells that its chance covers, and the remainders share the rest.
-        width = min(2 ** (max(_GUIDE_CELLS // leg.size, 1).bit_length() - 1), 256)
+        width = max(w for w in (1, 16, 32, 64, 128, 256) if w == 1 or w * leg.size <= _GUIDE_CELLS)
         cells, remainder = np.divmod(
             rate / np.repeat(self._clock_rate[clock], np.diff(first)) * width, 1
         )

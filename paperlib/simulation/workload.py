@@ -56,7 +56,9 @@ def _solve(jump: Any, order: Ints, begin: Floats, ticks_a_jump: Floats) -> Workl
     # Giving up with chance 1 / HORIZON at each jump keeps the system far enough from singular.
     size = len(order)
     system = (1 + 1 / HORIZON) * sparse.eye_array(size) - jump[order][:, order]
-    factors = linalg.splu(system.tocsc(), permc_spec="NATURAL", diag_pivot_thresh=0)
+    factors = linalg.splu(
+        system.tocsc(), permc_spec="NATURAL", diag_pivot_thresh=0, relax=1, panel_size=1
+    )
     visits = abs(factors.solve(begin[order], trans="T"))
     remaining = abs(factors.solve(np.ones(size)))
     endless = float((visits * remaining).sum()) / HORIZON**2

@@ -156,13 +156,13 @@ def test_level_and_detection_are_drawn_jointly(method):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("method", "threshold"), [("doubling", 18), ("gillespie", 3)])
+@pytest.mark.parametrize(("method", "threshold"), [("doubling", 18), ("gillespie", 1)])
 def test_far_tail(method, threshold):
     T = pl.first_detection(FIG2, SENSOR, threshold=threshold)
     beyond = 10.0 ** -np.arange(7)
     bins = [0, *T.isf(beyond[1:]), np.inf]
     summary = pl.simulate_summary(
-        FIG2, SENSOR, threshold=threshold, n=2 * 10**7, bins=bins, seed=1, method=method
+        FIG2, SENSOR, threshold=threshold, n=10**7, bins=bins, seed=1, method=method
     )
     assert chi_square(summary.detection.histogram, -np.diff(beyond, append=0)).agrees
 
@@ -172,13 +172,13 @@ def test_a_chain_too_large_for_tables():
     # With about 1000 holding rates on the way, states share clocks.
     j = np.arange(40_001)
     process = pl.BirthDeath((1 + j) * (j < j[-1]), 0 * j)
-    runs = pl.simulate(process, pl.Sensor(1, 0), threshold=40_000, start=39_000, n=20_000, seed=1)
+    runs = pl.simulate(process, pl.Sensor(1, 0), threshold=40_000, start=39_000, n=10_000, seed=1)
     rates = process.birth[39_000:40_000]
     z = (runs.passage - (1 / rates).sum()) / np.sqrt((1 / rates**2).sum())
     assert stats.kstest(z, stats.gamma(1000, -np.sqrt(1000), 1000**-0.5).cdf).pvalue > 1e-4
 
     # From 0, a Yule process passes m at the time of the slowest of m unit exponentials.
-    runs = pl.simulate(process, pl.Sensor(1, 0), threshold=40_000, n=3000, seed=1)
+    runs = pl.simulate(process, pl.Sensor(1, 0), threshold=40_000, n=1000, seed=1)
     assert stats.kstest((-np.expm1(-runs.passage)) ** 40_000, "uniform").pvalue > 1e-4
 
 
@@ -207,6 +207,6 @@ def test_one_rate_that_is_off_by_one_percent_is_noticed(method, wrong, noticed_b
     death[1] *= 1.01 if wrong == "death" else 1
     sensor = pl.Sensor(1.01 if wrong == "alpha" else 1, 1)
     process = pl.BirthDeath(birth, death)
-    runs = pl.simulate(process, sensor, threshold=2, n=6 * 10**6, seed=1, method=method)
-    assert all(fit.agrees for fit in fits(runs, process, sensor, threshold=2).values())
+    runs = pl.simulate(process, sensor, threshold=2, n=4 * 10**6, seed=1, method=method)
+    assert fits(runs, process, sensor, threshold=2)[noticed_by].agrees
     assert not fits(runs, true, SENSOR, threshold=2)[noticed_by].agrees

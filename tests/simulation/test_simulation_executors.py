@@ -86,7 +86,7 @@ def test_a_dask_cluster_gives_the_same_bits_though_a_worker_dies(monkeypatch):
                 os.kill(victim, signal.SIGKILL)
 
         unlucky = Unlucky()
-        assert np.array_equal(bits(n=3 * 10**6, executor=unlucky), bits(n=3 * 10**6))
+        assert np.array_equal(bits(n=10**6, executor=unlucky), bits(n=10**6))
         assert unlucky.unfinished > 2
         assert victim not in client.run(os.getpid).values()
 

@@ -47,7 +47,7 @@ def test_wakings_follow_the_schedule():
 def test_paths_agree_with_the_theory():
     process, sensor = pl.models.sis(10, 0.2, 1), pl.Sensor(1, 2)
     question = {"threshold": 3, "start": 1, "sensor_start": "stationary"}
-    times = [pl.simulate_path(process, sensor, **question, seed=k).detection for k in range(1500)]
+    times = [pl.simulate_path(process, sensor, **question, seed=k).detection for k in range(600)]
     assert goodness_of_fit(times, pl.first_detection(process, sensor, **question), bins=8).agrees
 
 

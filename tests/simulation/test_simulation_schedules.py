@@ -72,6 +72,12 @@ def test_a_start_above_the_threshold_is_seen_at_the_first_look():
         assert [*runs.passage, *runs.detection, *runs.delay] == [0] * 3 + [offset] * 6
 
 
+def test_from_above_the_delay_is_the_detection_to_the_last_bit():
+    sensor = pl.PeriodicSensor.snapshots(1, offset=2.5)
+    runs = pl.simulate(SIS, sensor, threshold=5, start=9, sensor_start="inactive", n=2000, seed=1)
+    assert np.array_equal(runs.delay, runs.detection)
+
+
 def test_an_impossible_detection_ends():
     process = pl.BirthDeath([1, 0, 0], [0, 1, 1])
     runs = pl.simulate(process, pl.PeriodicSensor(1, 1), threshold=2, n=10)
