@@ -24,6 +24,12 @@ _MAX_RADIX = 256
 _OUTLASTING = 1 / 16  # the most that any state's chance of outlasting the longest leap may be
 _LONGEST = 1e280  # in ticks and in time; chances that underflow add up to nothing before it
 _ROWS_AT_ONCE = 128
+_RESOLUTION = 2.0**-64  # no table can hold a smaller chance
+_LEAPS = 20  # the chance of outlasting so many is below that
+
+
+class CeilingTooLowError(Exception):
+    """A run has a chance that a table could hold of straying into a state that was left out."""
 
 
 class Table(NamedTuple):
@@ -73,20 +79,27 @@ class Doubling:
         tick = leg.rates.matrix()[:size].toarray() / self._rate
         move, end = tick[:, :size] + np.diag(1 - total / self._rate), tick[:, size:]
         tables = [Table.of(np.zeros(size), [end], 1.0, offset=size)]
-        ending, span = end.sum(axis=1), 1.0
+        ending, straying, span = end.sum(axis=1), leg.straying / self._rate, 1.0
         while ending.min() < 1 - _OUTLASTING:
             moves: list[Floats] = []
-            power, within = move, ending
+            power, within, strayed = move, ending, straying
             while len(moves) + 1 < radix(size) and within.min() < 1 - _OUTLASTING:
                 moves.append(power * ending)
                 within = within + moves[-1].sum(axis=1)
+                if straying.any():
+                    strayed = strayed + (power * straying).sum(axis=1)
                 power = _product(power, move)
             tables.append(Table.of(ending, moves, span))
             # Without this, the rounding of a row's sum would double with every doubling.
             whole = within + power.sum(axis=1)
-            move, ending, span = power / whole[:, None], within / whole, span * (len(moves) + 1)
+            move, ending, straying = power / whole[:, None], within / whole, strayed / whole
+            span *= len(moves) + 1
             self._check(tables, span)
         self._tables = [Table.of(ending, [move], span), *reversed(tables)]
+        for _ in range(_LEAPS if straying.any() else 0):
+            if (straying[leg.entry[leg.entry < size]] > _RESOLUTION / _LEAPS).any():
+                raise CeilingTooLowError
+            straying = (move * straying).sum(axis=1)
 
     def _check(self, tables: list[Table], span: float) -> None:
         if max(span, span / self._rate) > _LONGEST:

@@ -18,19 +18,26 @@ SLOWEST, FASTEST = 1e-280, 1e280  # leave room for a sum of waiting times in a f
 class Leg(NamedTuple):
     """The part of a chain that lies between some starts and a goal.
 
-    States below `size` are still running, and state `size + k` stands for `ends[k]`, a state of
-    the whole chain. The last end is NEVER: the goal is out of reach. Start k is state `entry[k]`.
+    Its states stand for those of the whole chain in `inside`, which are still running, and then
+    for those in `ends`. The last end is NEVER: the goal is out of reach. Start k is `entry[k]`.
     """
 
     rates: Rates
-    size: int
-    entry: Ints
+    inside: Ints
     ends: Ints
+    entry: Ints
+    straying: Floats  # the rate from each running state to those that were left out
+
+    @property
+    def size(self) -> int:
+        """The number of running states."""
+        return len(self.inside)
 
     @classmethod
-    def between(cls, chain: Any, starts: Ints, goal: Mask) -> "Leg":
+    def between(cls, chain: Any, starts: Ints, goal: Mask, allowed: Mask | bool = True) -> "Leg":
         """Cut a leg out of a sparse matrix of rates. A start may itself be NEVER."""
-        running = can_reach(chain, goal) & ~goal
+        hopeful = can_reach(chain, goal) & ~goal
+        running = hopeful & allowed
         jumps = sparse.diags_array(running.astype(float)) @ chain
         jumps.eliminate_zeros()
         visited = _reached(jumps, starts[starts != NEVER])
@@ -41,7 +48,8 @@ class Leg(NamedTuple):
         kept = jumps[inside].tocoo()
         rates = Rates.from_jumps(never + 1, kept.row, number[kept.col], kept.data)
         check_range(rates.total()[: len(inside)])
-        return cls(rates, len(inside), number[starts], np.append(ends, NEVER))
+        straying = jumps[inside] @ (hopeful & ~running).astype(float)
+        return cls(rates, inside, np.append(ends, NEVER), number[starts], straying)
 
 
 class Joint(NamedTuple):
@@ -77,10 +85,10 @@ class Joint(NamedTuple):
             above & np.tile(active, process.size),
         )
 
-    def legs(self) -> tuple[Leg, Leg]:
-        """The leg to the passage, and the leg from its ends to the detection."""
+    def legs(self, ceiling: float = np.inf) -> list[Leg]:
+        """The leg to the passage, and the leg on to the detection, at levels up to a ceiling."""
         first = Leg.between(self.chain, self.starts, self.above)
-        return first, Leg.between(self.chain, first.ends, self.seen)
+        return [first, Leg.between(self.chain, first.ends, self.seen, self.level <= ceiling)]
 
 
 def can_reach(chain: Any, goal: Mask) -> Mask:

@@ -9,6 +9,7 @@ import math
 import pickle
 import threading
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,7 @@ DAY = 86400.0
 _JUMP, _SCHEDULED_JUMP, _DRAW, _GAMMA = 2.5e-9, 2e-8, 4e-9, 2e-8
 _MULTIPLY, _CELL, _CALL = 2e-10, 3e-8, 2e-5
 _BLOCK_SECONDS = 0.05
+_WORTH_TRIMMING = 400  # states
 _REBUILDING = threading.Lock()
 
 
@@ -41,6 +43,7 @@ class Plan:
     def __init__(self, problem: Problem, n: int, method: str, seed: int, cores: int) -> None:
         checks.one_of("method", method, METHODS)
         self.n, self.seed, self.stop = n, seed, threading.Event()
+        self._ceiling = math.inf
         self._sampler: RandomSampler | ScheduleSampler | None
         if isinstance(problem.sensor, PeriodicSensor):
             self._plan_schedule(problem, problem.sensor, method, cores)
@@ -74,11 +77,26 @@ class Plan:
 
     def _plan_legs(self, problem: Problem, method: str, cores: int) -> None:
         joint = Joint.of(problem)
-        legs, chances = joint.legs(), joint.chances
+        legs = joint.legs()
+        first = workload(legs[0], joint.chances)
+        second = workload(legs[1], first.ends)
+        if legs[1].size > _WORTH_TRIMMING and second.visited is not None:
+            # Levels far above the threshold can make up most of a table, yet never be reached.
+            highest = int(joint.level[legs[1].inside[second.visited]].max())
+            self._ceiling = max(highest, problem.threshold)
+            with suppress(doubling.CeilingTooLowError):
+                trimmed = joint.legs(self._ceiling)
+                self._choose(trimmed, [first, second], method, cores)
+                if self.methods[1] == "doubling":
+                    self._sampler = RandomSampler(joint, trimmed, self.methods)
+                    return
+        self._ceiling = math.inf
+        self._choose(legs, [first, second], method, cores)
+        self._sampler = RandomSampler(joint, legs, self.methods)
+
+    def _choose(self, legs: list[Leg], loads: list[Workload], method: str, cores: int) -> None:
         self.methods, self.seconds_per_run, walked = [], _GAMMA, []
-        for leg in legs:
-            load = workload(leg, chances)
-            chances = load.ends
+        for leg, load in zip(legs, loads, strict=True):
             building, leaping = _doubling_cost(leg, load)
             walking = _JUMP * load.jumps + _GAMMA * min(load.jumps, leg.size, 16)
             cheaper = building + self.n * leaping < self.n * walking
@@ -94,7 +112,6 @@ class Plan:
         tabled = all(map(doubling.within_reach, legs))
         remedy = "method='auto'" if method == "gillespie" and tabled else "fewer states"
         self._refuse_days(walked, cores, remedy)
-        self._sampler = RandomSampler(joint, legs, self.methods)
 
     def _refuse_days(self, walked: Sequence[Workload], cores: int, remedy: str) -> None:
         days = self.n * self.seconds_per_run / DAY
@@ -126,7 +143,7 @@ class Plan:
 
     @functools.cached_property
     def _recipe(self) -> bytes:
-        return pickle.dumps((self._problem, self.methods))
+        return pickle.dumps((self._problem, self.methods, self._ceiling))
 
     def __getstate__(self) -> dict[str, Any]:
         # Tables can be far larger than the rates they come from, so a worker builds its own, once.
@@ -138,11 +155,11 @@ class Plan:
 
 @functools.lru_cache(maxsize=1)
 def _rebuilt(recipe: bytes) -> RandomSampler | ScheduleSampler:
-    problem, methods = pickle.loads(recipe)
+    problem, methods, ceiling = pickle.loads(recipe)
     if isinstance(problem.sensor, PeriodicSensor):
         return ScheduleSampler(problem, problem.sensor)
     joint = Joint.of(problem)
-    return RandomSampler(joint, joint.legs(), methods)
+    return RandomSampler(joint, joint.legs(ceiling), methods)
 
 
 def _doubling_cost(leg: Leg, load: Workload) -> tuple[float, float]:

@@ -10,10 +10,10 @@ from scipy import sparse
 
 from paperlib.simulation import kernels
 from paperlib.simulation.doubling import Doubling
-from paperlib.simulation.legs import NEVER, Joint, Leg, can_reach, check_range
+from paperlib.simulation.legs import FASTEST, NEVER, SLOWEST, Joint, Leg, can_reach, check_range
 from paperlib.simulation.stream import Stream
 from paperlib.simulation.walker import SLICE, Walker, jump_tables
-from paperlib.system.checks import Floats, Ints
+from paperlib.system.checks import Floats, Ints, TooLargeError
 from paperlib.system.jit import compiled
 from paperlib.system.problem import Problem
 from paperlib.system.sensors import PeriodicSensor
@@ -100,7 +100,13 @@ class ScheduleSampler:
         problem, rates = self.problem, self.problem.rates
         self._hopeful = can_reach(rates.matrix(), problem.above)
         self._total = total = rates.total()
-        check_range(total[self._hopeful & (total > 0)])
+        moving, period = total[self._hopeful & (total > 0)], self.sensor.on + self.sensor.off
+        check_range(moving)
+        if not SLOWEST / float(moving.min(initial=1)) <= period <= FASTEST:
+            raise TooLargeError(
+                f"the simulation takes a period from {SLOWEST:g} of the longest stay in a state "
+                f"up to {FASTEST:g}, got {period:g}"
+            )
         self._fixed = (
             jump_tables(*rates),
             total,
@@ -108,7 +114,7 @@ class ScheduleSampler:
             self._hopeful,
             problem.level,
             problem.start,
-            (problem.first_waking, self.sensor.on, self.sensor.on + self.sensor.off),
+            (problem.first_waking, self.sensor.on, period),
         )
 
     def fill(self, out: Columns, stream: Stream) -> None:

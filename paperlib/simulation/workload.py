@@ -9,9 +9,10 @@ from scipy.sparse import csgraph, linalg
 from paperlib.simulation.legs import Leg
 from paperlib.simulation.stream import Stream
 from paperlib.simulation.walker import Walker
-from paperlib.system.checks import Floats, Ints
+from paperlib.system.checks import Floats, Ints, Mask
 
 HORIZON = 2.0**46  # jumps; a day or two of walking, and as far as a plain linear solve can see
+_NO_CHANCE = 2.0**-100
 _MAX_FLOPS = 2e9
 _MAX_FILL = 3e7
 _MAX_HUBS = 64
@@ -27,6 +28,7 @@ class Workload(NamedTuple):
     endless: float  # roughly the chance of passing the horizon
     ends: Floats  # the chance of each end
     cut_short: bool = False  # whether the true work may be far greater
+    visited: Mask | None = None  # the running states with any real chance of a visit, if known
 
 
 def workload(leg: Leg, chances: Floats) -> Workload:
@@ -43,7 +45,7 @@ def workload(leg: Leg, chances: Floats) -> Workload:
     if order is None:
         load = _pilot(leg, begin[:size] / running, ticks_a_jump)
     else:
-        load = _solve(jump, order, begin[:size] / running, ticks_a_jump)
+        load = _solve(leg, jump, order, begin[:size] / running, ticks_a_jump)
     ends = load.ends + 1e-300  # no end may have been seen before the horizon
     return load._replace(
         jumps=running * load.jumps,
@@ -52,7 +54,7 @@ def workload(leg: Leg, chances: Floats) -> Workload:
     )
 
 
-def _solve(jump: Any, order: Ints, begin: Floats, ticks_a_jump: Floats) -> Workload:
+def _solve(leg: Leg, jump: Any, order: Ints, begin: Floats, ticks_a_jump: Floats) -> Workload:
     # Giving up with chance 1 / HORIZON at each jump keeps the system far enough from singular.
     size = len(order)
     system = (1 + 1 / HORIZON) * sparse.eye_array(size) - jump[order][:, order]
@@ -64,7 +66,9 @@ def _solve(jump: Any, order: Ints, begin: Floats, ticks_a_jump: Floats) -> Workl
     endless = float((visits * remaining).sum()) / HORIZON**2
     ticks = float(abs(factors.solve(ticks_a_jump[order])).max())
     jumps, ends = float(visits.sum()), visits @ jump[order][:, size:]
-    return Workload(jumps, ticks, endless, ends, cut_short=endless * HORIZON > 0.1 * jumps)
+    visited = np.empty(size, dtype=bool)
+    visited[order] = factors.solve(1.0 * np.isin(order, leg.entry), trans="T") > _NO_CHANCE
+    return Workload(jumps, ticks, endless, ends, endless * HORIZON > 0.1 * jumps, visited)
 
 
 def _narrow_order(jump: Any) -> Ints | None:

@@ -102,6 +102,23 @@ def test_rare_events(process, threshold, least_mean):
     assert runs.detection.mean() > least_mean
 
 
+def test_a_rare_crossing_with_thousands_of_levels_above_it():
+    process = pl.models.binding(N=3000, lam=1e-3, k=1)
+    runs = pl.simulate(process, SENSOR, threshold=30, n=300_000, seed=1)
+    # The theory is quicker without the levels above 80, which under 1e-50 of the runs reach.
+    short = pl.BirthDeath([*process.birth[:80], 0], process.death[:81])
+    assert all(fit.agrees for fit in fits(runs, short, SENSOR, threshold=30).values())
+
+
+@pytest.mark.slow
+def test_high_levels_that_only_a_very_long_run_reaches_are_not_left_out():
+    # The sensor sleeps for so long that the process is then stuck at the top.
+    process = pl.BirthDeath([1e-40, 1e-40, *[1] * 399, 0], [0, 1, *[0] * 400])
+    sensor = pl.Sensor(1e-90, 0)
+    runs = pl.simulate(process, sensor, threshold=1, sensor_start="inactive", n=100, seed=1)
+    assert (runs.state == 401).all()
+
+
 def test_delay_keeps_its_digits_after_a_long_wait():
     process = pl.BirthDeath([1e-100, 0], [0, 0])
     runs = pl.simulate(process, pl.Sensor(2, 6), threshold=1, n=100_000, seed=1)

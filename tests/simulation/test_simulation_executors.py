@@ -3,6 +3,7 @@
 import io
 import multiprocessing
 import os
+import pickle
 import signal
 import subprocess
 import sys
@@ -15,6 +16,9 @@ import pytest
 
 import paperlib as pl
 from paperlib.simulation import dispatch
+from paperlib.simulation.plan import Plan
+from paperlib.simulation.samplers import empty_columns
+from paperlib.system.problem import Problem
 
 FIG2 = pl.models.binding(N=20, lam=0.1, k=1)
 SENSOR = pl.Sensor(1, 1)
@@ -37,6 +41,17 @@ def test_threads_do_not_change_the_bits(sensor, method, monkeypatch):
     assert np.array_equal(bits(sensor, method), alone)
     with ThreadPoolExecutor(2) as executor:
         assert np.array_equal(bits(sensor, method, executor=executor), alone)
+
+
+def test_a_plan_that_has_travelled_rebuilds_the_same_tables():
+    process = pl.models.binding(N=3000, lam=1e-3, k=1)
+    plan = Plan(Problem.checked(process, SENSOR, 30, 0, "active"), 1000, "auto", 1, 1)
+    here, there = empty_columns(1000), empty_columns(1000)
+    plan.fill(here, 0)
+    message = pickle.dumps(plan)
+    pickle.loads(message).fill(there, 0)
+    assert np.array_equal(here, there)
+    assert len(message) < 2 * len(pickle.dumps(process))
 
 
 def test_seeds_and_blocks_share_no_runs():

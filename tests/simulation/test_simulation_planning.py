@@ -19,7 +19,8 @@ SENSOR = pl.Sensor(1, 1)
         (FIG2, 18, 1, ["doubling", "doubling"]),
         (FIG2, 3, 100, ["gillespie", "gillespie"]),
         (pl.models.queue(10**4, 2, 1), 9000, 10**4, ["gillespie", "gillespie"]),
-        (pl.models.queue(10**4, 1, 1), 20, 10**6, ["doubling", "gillespie"]),
+        (pl.models.queue(10**4, 1, 1), 20, 10**6, ["doubling", "doubling"]),
+        (pl.models.queue(10**4, 200, 100), 20, 10**6, ["doubling", "gillespie"]),
     ],
 )
 def test_the_choice_of_kernels(process, threshold, n, methods):

@@ -98,6 +98,11 @@ def test_endless_schedules_are_refused(sensor, threshold):
         pl.simulate(FIG2, sensor, threshold=threshold, n=10)
 
 
+def test_a_period_too_short_to_count_is_refused():
+    with pytest.raises(pl.TooLargeError, match="takes a period from"):
+        pl.simulate(FIG2, pl.PeriodicSensor.snapshots(1e-310), threshold=3, n=10)
+
+
 def test_doubling_needs_a_random_sensor():
     with pytest.raises(ValueError, match="'gillespie' for a PeriodicSensor"):
         pl.simulate(FIG2, pl.PeriodicSensor(1, 1), threshold=3, n=10, method="doubling")
