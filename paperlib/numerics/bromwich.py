@@ -49,6 +49,7 @@ class Bromwich:
         self._chain, self._initial, self._readout = chain, Wide.of(initial), readout
         self._ringing = ringing
         self._edge = chain.decay_rate * (1 - 1e-12)
+        self._log_transform = cache(self._find_log_transform)
         self._shape = cache(self._find_shape)
         self._series = cache(self._find_series)
 
@@ -57,6 +58,8 @@ class Bromwich:
         if self._edge * t > 2 * _LIFETIMES:
             return self._extrapolate(t, columns)
         values = np.full(self._readout.columns, np.nan)
+        if log_negligible > -np.inf:
+            values[self._log_bound(t) < log_negligible] = -np.inf
         for column in columns:
             for k in _POWERS:
                 if not np.isnan(values[column]):
@@ -69,6 +72,26 @@ class Bromwich:
                     "nine digits; ask for another time, or use a smaller chain"
                 )
         return values[columns]
+
+    def _log_bound(self, t: float) -> Floats:
+        """A cheap upper bound on each column, which spares a series where the value underflows.
+
+        No readout falls faster than exp(-fastest · u), so the part of its transform from t onwards
+        shows that f(t) <= (σ + fastest) exp(σt) F(σ), for any σ right of the poles.
+        """
+        bound = np.full(self._readout.columns, np.inf)
+        for place in np.arange(-math.floor(math.log2(t)), 1000, 0.5).tolist():
+            sigma = self._distance(place) - self._edge
+            log_rate = math.log(self._distance(place) + self._chain.fastest)
+            trial = log_rate + sigma * t + self._log_transform(place)
+            if not (trial < bound).any():
+                break
+            bound = np.minimum(bound, trial)
+        return bound
+
+    def _find_log_transform(self, place: float) -> Floats:
+        resolvent = self._chain.resolvent(self._distance(place) - self._edge)
+        return self._readout.of(resolvent.after(self._initial)).log()
 
     def _extrapolate(self, t: float, columns: list[int]) -> Floats:
         """So late, only the slowest mode is left, times a power of t if it is repeated."""

@@ -41,7 +41,7 @@ class Chain:
     def resolvent(self, s: complex | Lanes) -> Resolvent:
         """(s - Q)⁻¹. A complex number gets its real part as lane 0."""
         lanes = np.array([s.real, s] if isinstance(s, complex) else s, ndmin=1)
-        return Resolvent(self.plan, self.rates.rate, self.leak, lanes)
+        return Resolvent(self.plan, self.rates, self.leak, lanes)
 
     @cached_property
     def leaving(self) -> tuple[Ints, Ints, Floats]:

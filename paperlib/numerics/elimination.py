@@ -5,7 +5,10 @@ Eliminating a state hands its jumps on to its neighbours. Following Grassmann, T
 difference, so every entry of x is right to rounding however small it is.
 
 Every number carries its own exponent. It may also carry several lanes, one for each value of s,
-which share that exponent: lane 0 is real, and bounds the others.
+which share that exponent: lane 0 is real, and bounds the others, which are complex.
+
+The inner loops allocate nothing and are compiled with `_nrt=False`, since counting references to
+their arrays would cost more than the arithmetic.
 """
 
 import math
@@ -13,11 +16,14 @@ from typing import Any, NamedTuple
 
 import gmpy2
 import numpy as np
+from numba import types
+from numba.extending import overload
 from numpy.typing import NDArray
 
 from paperlib.numerics.ordering import Plan
 from paperlib.system.checks import Floats, Ints
 from paperlib.system.jit import compiled
+from paperlib.system.rates import Rates
 
 Lanes = NDArray[Any]  # real or complex
 
@@ -93,9 +99,14 @@ class Resolvent:
     `finite` is false if lane 0 lies at or left of the slowest decay rate's pole.
     """
 
-    def __init__(self, plan: Plan, rate: Floats, leak: Floats, s: Lanes) -> None:
+    def __init__(self, plan: Plan, rates: Rates, leak: Floats, s: Lanes) -> None:
         self._pattern = plan.position, plan.first, plan.later
-        *self._factors, self.finite = _factorise(*self._pattern, plan.cell, rate, leak, s)
+        diagonal = np.empty(len(leak) if s[0].real < 0 else 0)
+        if len(diagonal):
+            diagonal[plan.position] = rates.total() + leak
+        *self._factors, self.finite = _factorise(
+            *self._pattern, plan.cell, rates.rate, leak, diagonal, s
+        )
 
     def after(self, row: Wide) -> Wide:
         """row (s - Q)⁻¹: the discounted time in each state, starting from `row`."""
@@ -110,9 +121,19 @@ class Resolvent:
         return Wide(*_substitute(*self._pattern, m, e, *b, transposed))
 
 
+def _lanes(m: Lanes) -> int:
+    """The number of lanes. Real numbers have one, and the compiler drops the loops over it."""
+    return m.shape[1]
+
+
+@overload(_lanes)
+def _compiled_lanes(m):  # type: ignore[no-untyped-def]  # numba compares the signatures
+    return (lambda m: m.shape[1]) if isinstance(m.dtype, types.Complex) else (lambda m: 1)
+
+
 @compiled(inline="always")
 def _size(m: Lanes, i: int) -> float:
-    return abs(m[i, 0].real) + abs(m[i, m.shape[1] - 1].imag)
+    return abs(m[i, 0].real) + abs(m[i, _lanes(m) - 1].imag)
 
 
 @compiled(_nrt=False)
@@ -122,7 +143,7 @@ def _rescale(m: Lanes, e: Ints, i: int) -> None:
     while 0 < _size(m, i) < _SMALL or _LARGE < _size(m, i) < np.inf:
         small = _size(m, i) < _SMALL
         e[i] += -1 if small else 1
-        for lane in range(m.shape[1]):
+        for lane in range(_lanes(m)):
             m[i, lane] *= _UP if small else _DOWN
 
 
@@ -144,11 +165,11 @@ def _add_product(
     """Number i += a[j] * b[k]."""
     gap = ae[j] + be[k] - e[i]
     if gap == 0:
-        for lane in range(m.shape[1]):
+        for lane in range(_lanes(m)):
             m[i, lane] += am[j, lane] * bm[k, lane]
     else:
         old, new = _shrinking(gap), _shrinking(-gap)
-        for lane in range(m.shape[1]):
+        for lane in range(_lanes(m)):
             m[i, lane] = old * m[i, lane] + new * (am[j, lane] * bm[k, lane])
         e[i] += max(gap, 0)
     _tidy(m, e, i)
@@ -156,7 +177,7 @@ def _add_product(
 
 @compiled(inline="always")
 def _multiply(m: Lanes, e: Ints, i: int, am: Lanes, ae: Ints, j: int) -> None:
-    for lane in range(m.shape[1]):
+    for lane in range(_lanes(m)):
         m[i, lane] *= am[j, lane]
     e[i] += ae[j]
     _tidy(m, e, i)
@@ -165,11 +186,11 @@ def _multiply(m: Lanes, e: Ints, i: int, am: Lanes, ae: Ints, j: int) -> None:
 @compiled(inline="always")
 def _copy(m: Lanes, e: Ints, i: int, am: Lanes, ae: Ints, j: int) -> None:
     """Number i = a[j], where a single lane stands for all."""
-    if am.shape[1] == 1:
-        for lane in range(m.shape[1]):
+    if _lanes(am) == 1:
+        for lane in range(_lanes(m)):
             m[i, lane] = am[j, 0]
     else:
-        for lane in range(m.shape[1]):
+        for lane in range(_lanes(m)):
             m[i, lane] = am[j, lane]
     e[i] = ae[j]
 
@@ -179,7 +200,10 @@ def _widen(values: Floats) -> tuple[Lanes, Ints]:
     m, e = np.empty((len(values), 1)), np.zeros(len(values), np.int64)
     for i in range(len(values)):
         m[i, 0] = values[i]
-        _tidy(m, e, i)
+        if values[i] == 0:
+            e[i] = _ZERO
+        elif not _SMALL <= abs(values[i]) <= _LARGE:
+            _rescale(m, e, i)
     return m, e
 
 
@@ -188,31 +212,86 @@ def _collect(
     xm: Lanes, xe: Ints, state: Ints, column: Ints, wm: Lanes, we: Ints, columns: int
 ) -> tuple[Lanes, Ints]:
     m, e = np.zeros((columns + 1, xm.shape[1]), xm.dtype), np.full(columns + 1, _ZERO)
+    _add_terms(xm, xe, state, column, wm, we, m, e)
+    return m[:columns], e[:columns]
+
+
+@compiled(_nrt=False)
+def _add_terms(
+    xm: Lanes, xe: Ints, state: Ints, column: Ints, wm: Lanes, we: Ints, m: Lanes, e: Ints
+) -> None:
+    scratch = len(e) - 1
     for k in range(len(state)):
         if wm[k, 0] != 0:
-            _copy(m, e, columns, wm, we, k)
-            _add_product(m, e, column[k], m, e, columns, xm, xe, state[k])
-    return m[:columns], e[:columns]
+            _copy(m, e, scratch, wm, we, k)
+            _add_product(m, e, column[k], m, e, scratch, xm, xe, state[k])
 
 
 @compiled()
 def _factorise(
-    position: Ints, first: Ints, later: Ints, cell: Ints, rate: Floats, leak: Floats, s: Lanes
+    position: Ints,
+    first: Ints,
+    later: Ints,
+    cell: Ints,
+    rate: Floats,
+    leak: Floats,
+    diagonal: Floats,
+    s: Lanes,
 ) -> tuple[Lanes, Ints, bool]:
-    """The cells are: rates out, rates in, each state's leak (then 1 / pivot), two for scratch."""
+    """The cells are: rates out, rates in, each state's leak (then 1 / pivot), two for scratch.
+
+    If `diagonal` is not empty, the rate of returning to each state follows them.
+    """
+    cells = 2 * len(later) + len(position) + 2 + len(diagonal)
+    m, e = np.zeros((cells, len(s)), s.dtype), np.full(cells, _ZERO)
+    return m, e, _eliminate(position, first, later, cell, rate, leak, diagonal, s, m, e)
+
+
+@compiled(_nrt=False)
+def _mend(m: Lanes, e: Ints, pivot: int, returns: int, diagonal: float, s: Lanes) -> None:
+    """Fall back on Gauss's pivot, diagonal + s - returns, where that is the more accurate.
+
+    A negative s is a negative leak. Along a one-way path it can grow as fast as the rates that it
+    is added to, and then it is the sum that cancels. Gauss's pivot is good to a fraction of the
+    diagonal, so a larger gap between the two is the sum's fault.
+    """
+    unit, returns_unit = _UP ** float(e[pivot]), _UP ** float(e[returns])
+    sound = True
+    for lane in range(_lanes(m)):
+        gauss = diagonal + s[lane] - m[returns, lane] * returns_unit
+        sound &= abs(m[pivot, lane] * unit - gauss) <= 1e-13 * (diagonal + abs(s[lane]))
+    if not sound:
+        for lane in range(_lanes(m)):
+            m[pivot, lane] = diagonal + s[lane] - m[returns, lane] * returns_unit
+        e[pivot] = 0
+        _tidy(m, e, pivot)
+
+
+@compiled(_nrt=False)
+def _eliminate(
+    position: Ints,
+    first: Ints,
+    later: Ints,
+    cell: Ints,
+    rate: Floats,
+    leak: Floats,
+    diagonal: Floats,
+    s: Lanes,
+    m: Lanes,
+    e: Ints,
+) -> bool:
     size, into = len(position), len(later)
     own = 2 * into
-    one, chance = own + size, own + size + 1
-    m, e = np.zeros((chance + 1, len(s)), s.dtype), np.full(chance + 1, _ZERO)
+    one, chance, returns = own + size, own + size + 1, own + size + 2
     for k in range(len(rate) + 1):
         i, value = (cell[k], rate[k]) if k < len(rate) else (one, 1.0)
-        for lane in range(len(s)):
+        for lane in range(_lanes(m)):
             m[i, lane] = value
         e[i] = 0
         _tidy(m, e, i)
     for state in range(size):
         i = own + position[state]
-        for lane in range(len(s)):
+        for lane in range(_lanes(m)):
             m[i, lane] = leak[state] + s[lane]
         e[i] = 0
         _tidy(m, e, i)
@@ -222,9 +301,11 @@ def _factorise(
         _copy(m, e, chance, m, e, pivot)
         for p in range(first[k], first[k + 1]):
             _add_product(m, e, pivot, m, e, p, m, e, one)
+        if len(diagonal):
+            _mend(m, e, pivot, returns + k, diagonal[k], s)
         if not m[pivot, 0].real > 0:
-            return m, e, False
-        for lane in range(len(s)):
+            return False
+        for lane in range(_lanes(m)):
             m[pivot, lane] = 1 / m[pivot, lane]
         e[pivot] = -e[pivot]
         _multiply(m, e, chance, m, e, pivot)
@@ -232,6 +313,8 @@ def _factorise(
             _multiply(m, e, p, m, e, pivot)
         for p in range(first[k], first[k + 1]):
             _add_product(m, e, own + later[p], m, e, into + p, m, e, chance)
+            if len(diagonal):
+                _add_product(m, e, returns + later[p], m, e, into + p, m, e, p)
             pair = first[later[p]]
             for r in range(p + 1, first[k + 1]):
                 while later[pair] != later[r]:
@@ -239,7 +322,7 @@ def _factorise(
                 _add_product(m, e, pair, m, e, into + p, m, e, r)
                 _add_product(m, e, into + pair, m, e, into + r, m, e, p)
             _multiply(m, e, into + p, m, e, pivot)
-    return m, e, True
+    return True
 
 
 @compiled()
@@ -253,13 +336,22 @@ def _substitute(
     be: Ints,
     transposed: bool,
 ) -> tuple[Lanes, Ints]:
-    size, into = len(position), len(later)
-    forward, backward = (0, into) if transposed else (into, 0)
+    size = len(position)
     state = np.empty(size, np.int64)
     xm, xe = np.empty((size, m.shape[1]), m.dtype), np.empty(size, np.int64)
     for i in range(size):
         state[position[i]] = i
         _copy(xm, xe, i, bm, be, i)
+    _sweep(state, first, later, m, e, xm, xe, transposed)
+    return xm, xe
+
+
+@compiled(_nrt=False)
+def _sweep(
+    state: Ints, first: Ints, later: Ints, m: Lanes, e: Ints, xm: Lanes, xe: Ints, transposed: bool
+) -> None:
+    size, into = len(state), len(later)
+    forward, backward = (0, into) if transposed else (into, 0)
     for k in range(size):
         for p in range(first[k], first[k + 1]):
             _add_product(xm, xe, state[later[p]], m, e, forward + p, xm, xe, state[k])
@@ -267,4 +359,3 @@ def _substitute(
     for k in range(size - 1, -1, -1):
         for p in range(first[k], first[k + 1]):
             _add_product(xm, xe, state[k], m, e, backward + p, xm, xe, state[later[p]])
-    return xm, xe

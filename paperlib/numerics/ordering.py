@@ -11,6 +11,7 @@ from paperlib.system.rates import Rates
 
 MAX_PAIRS = 30_000_000
 MAX_WORK = 10**10
+_SKETCH_STATES = 6000
 
 
 class Plan(NamedTuple):
@@ -35,14 +36,32 @@ def plan_elimination(rates: Rates) -> Plan:
     limit = MAX_WORK if dense else 30 * jumps + 20_000
     plan = Plan(position, *_pattern(rates.first, rates.target, position, MAX_PAIRS, limit))
     if plan.work < 0 and not dense:
+        if ordinary > 2 * _SKETCH_STATES:
+            plan_elimination(_sketch(rates, np.argsort(position)[:ordinary]))
         position = _minimum_degree(rates, position, ordinary)
         plan = Plan(position, *_pattern(rates.first, rates.target, position, MAX_PAIRS, MAX_WORK))
     if plan.work < 0:
         raise TooLargeError(
-            f"solving this chain of {size:,} states is past the limit of {MAX_PAIRS:,} stored "
-            f"pairs of states or {MAX_WORK:.0e} operations; merge some states, or use simulate"
+            f"solving this chain is past the limit of {MAX_PAIRS:,} stored pairs of states or "
+            f"{MAX_WORK:.0e} operations; merge some states, or use simulate"
         )
     return plan
+
+
+def _sketch(rates: Rates, states: Ints) -> Rates:
+    """The chain with neighbouring states merged, which makes it no harder to eliminate.
+
+    If even this is past the limits, we are spared a search for an order that could take hours.
+    """
+    from scipy.sparse import csgraph
+
+    links = rates.matrix()[states][:, states].tocoo()
+    centres = np.linspace(0, len(states) - 1, _SKETCH_STATES).astype(int)
+    *_, nearest = csgraph.dijkstra(
+        links, False, centres, return_predecessors=True, unweighted=True, min_only=True
+    )
+    group = np.searchsorted(centres, nearest)
+    return Rates.from_jumps(_SKETCH_STATES, group[links.row], group[links.col], 1.0)
 
 
 def _minimum_degree(rates: Rates, position: Ints, ordinary: int) -> Ints:

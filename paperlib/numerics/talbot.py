@@ -20,6 +20,8 @@ Transforms = Callable[[Any], list[Any]]  # an array of s, to one array for each 
 
 _DOUBLE_NODES = (26, 30, 34)
 _AGREEMENT = 2e-11
+# A rate that is wholly rounded away beside s is lost on every contour alike, so they would agree.
+_MOST_LOST_BITS = 46
 _NODES_FOR_ZERO = 600  # with fewer, an exact 0 may be mere cancellation
 _MAX_NODES = 4000
 _MAX_WORK = 2e7  # for one time, in operations at high precision
@@ -55,8 +57,9 @@ def log_inverse(
         logs = np.where(good, np.log(values), np.nan)
     for row, time in enumerate(t.tolist()):
         nodes = 2 * math.ceil(max(16, 1.5 * frequency(time) * time))
-        if nodes > max(_DOUBLE_NODES) or not good[row].all():
-            logs[row] = _settle(transforms, time, nodes, log_negligible, work, spare_bits(time))
+        spare = spare_bits(time)
+        if nodes > max(_DOUBLE_NODES) or spare > _MOST_LOST_BITS or not good[row].all():
+            logs[row] = _settle(transforms, time, nodes, log_negligible, work, spare)
     return logs
 
 

@@ -28,10 +28,8 @@ def laplace_points(s: ArrayLike) -> NDArray[Any]:
     return points
 
 
-def as_float(name: str, number: Number) -> float:
+def as_float(name: str, number: Number, remedy: str = "use a longer unit of time") -> float:
     """A finite result as a float. Overflow must not pass for the inf that means "never"."""
     if (value := float(number)) < np.inf:
         return value
-    raise AccuracyError(
-        f"the {name} is {number:.10g}, beyond the range of floats; use a longer unit of time"
-    )
+    raise AccuracyError(f"the {name} is {number:.10g}, beyond the range of floats; {remedy}")

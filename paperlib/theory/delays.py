@@ -56,7 +56,7 @@ def delay(
         >>> process = pl.models.binding(N=20, lam=0.1, k=1)
         >>> D = pl.delay(process, pl.Sensor(alpha=1, beta=1), threshold=5)
         >>> round(D.mean(), 4), round(D.seen_at_once, 3), D.missed
-        (6.8949, 0.51, 0.0)
+        (6.8949, 0.503, 0.0)
     """
     problem = Problem.checked(process, sensor, threshold, start, sensor_start)
     periodic = isinstance(sensor, PeriodicSensor)

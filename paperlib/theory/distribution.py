@@ -40,7 +40,7 @@ class Distribution:
         >>> epidemic = pl.models.sis(N=15, lam=0.1, mu=0.4)
         >>> T = pl.first_detection(epidemic, pl.Sensor(1, 1), threshold=7, start=1)
         >>> round(T.probability, 6), T.mean(), round(T.conditional().mean(), 6)
-        (0.704069, inf, 3.049272)
+        (0.70407, inf, 3.049272)
     """
 
     def __init__(self, law: Law, title: Callable[[], str], *, given: bool = False) -> None:
@@ -154,7 +154,8 @@ class Distribution:
         if not self._law.mass:
             raise ValueError("the density is 0 at every positive time, so it has no tail")
         rate, amplitude = self._law.tail()
-        return Tail(rate, as_float("amplitude", amplitude / self._unit))
+        remedy = f"the rate is {rate:.10g}, and logpdf gives the density at the times you need"
+        return Tail(rate, as_float("tail's amplitude", amplitude / self._unit, remedy))
 
     def splitting(self) -> Floats:
         """The chance that the event finds the process at each level 0..N."""

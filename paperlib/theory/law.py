@@ -22,6 +22,7 @@ class Law(ABC):
     """
 
     n_levels: int
+    stepped = False  # whether the cdf also jumps at positive times
 
     @property
     @abstractmethod

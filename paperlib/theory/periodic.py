@@ -86,6 +86,8 @@ class _WaitThenWakings(Law):
 class PeriodicDetection(_WaitThenWakings):
     """T_d, which has an atom at each waking and a density while the sensor is on."""
 
+    stepped = True
+
     def __init__(self, schedule: Schedule, first_waking: float) -> None:
         super().__init__(schedule)
         self._first = first_waking
