@@ -1,12 +1,10 @@
 """The simulation against a textbook Gillespie. Run it as `python -m benchmarks.simulation`.
 
-Every time is for a whole call, tables and output arrays included, and compilation left out. The
-contestants take turns, and each keeps its best round, so a passing load does not favour one.
+Every time is for a whole call, tables and output arrays included, and compilation left out.
 """
 
 import importlib.util
 import math
-import time
 from collections.abc import Callable
 from functools import partial
 
@@ -14,6 +12,7 @@ import numba
 import numpy as np
 
 import paperlib as pl
+from benchmarks.timing import race
 from paperlib.system.checks import Floats, Ints
 
 N, LAM, K = 20, 0.1, 1.0
@@ -80,17 +79,6 @@ def rebop_events(n: int) -> None:
     system.run({"free": N, "on": 1}, tmax=n / events_per_time, nb_steps=1, rng=1)
 
 
-def race(entries: dict[str, tuple[Callable[[int], object], int]]) -> dict[str, float]:
-    """The best microseconds a sample of each entry, which is a function of n and its n."""
-    best = dict.fromkeys(entries, math.inf)
-    for _ in range(ROUNDS):
-        for name, (draw, n) in entries.items():
-            begun = time.perf_counter()
-            draw(n)
-            best[name] = min(best[name], 1e6 * (time.perf_counter() - begun) / n)
-    return best
-
-
 def main() -> None:
     """Print the table as Markdown."""
     entries: dict[str, tuple[Callable[[int], object], int]] = {
@@ -106,7 +94,8 @@ def main() -> None:
     }
     if importlib.util.find_spec("rebop"):
         entries["rebop"] = rebop_events, 10**7
-    us = race(entries)
+    seconds = race({name: partial(draw, n) for name, (draw, n) in entries.items()}, ROUNDS)
+    us = {name: 1e6 * seconds[name] / n for name, (_, n) in entries.items()}
 
     print("| problem, α = β = 1 | against | target | measured | met | µs a sample | against, µs |")
     print("|---|---|---|---|---|---|---|")

@@ -1,0 +1,71 @@
+"""The joint generator as SciPy's users would build it, and its answers in high precision."""
+
+from typing import NamedTuple
+
+import gmpy2
+import numpy as np
+from scipy import sparse
+
+import paperlib as pl
+from paperlib.system.checks import Floats
+
+
+class Joint(NamedTuple):
+    """The states that are still running; a run starts in state 0."""
+
+    generator: sparse.csr_array
+    exit: Floats
+
+    @classmethod
+    def of(cls, process: pl.MarkovChain, sensor: pl.Sensor, threshold: int) -> "Joint":
+        switch = [[-sensor.beta, sensor.beta], [sensor.alpha, -sensor.alpha]]
+        whole = sparse.csr_array(sparse.kronsum(switch, process.generator))
+        seen = np.outer(process.level >= threshold, [True, False]).ravel()
+        whole.eliminate_zeros()
+        return cls(whole[~seen][:, ~seen], whole[~seen] @ seen.astype(float))
+
+    def jumps(self) -> sparse.csr_array:
+        """The generator without its diagonal, which has been rounded."""
+        return sparse.csr_array(sparse.triu(self.generator, 1) + sparse.tril(self.generator, -1))
+
+    def precise_mean(self) -> float:
+        """Gaussian elimination in 400 bits. State 0 goes last, so no back-substitution is due."""
+        with gmpy2.context(precision=400):
+            rows = [{i: gmpy2.mpfr(rate)} for i, rate in enumerate(self.exit.tolist())]
+            jumps = self.jumps().tocoo()
+            for i, j, rate in zip(*(x.tolist() for x in (*jumps.coords, jumps.data)), strict=True):
+                rows[i][j] = -gmpy2.mpfr(rate)
+                rows[i][i] += rate
+            right = [gmpy2.mpfr(1)] * len(rows)
+            for k in range(len(rows) - 1, 0, -1):
+                pivot = rows[k].pop(k)
+                for i in range(max(k - 2, 0), k):
+                    factor = rows[i].pop(k, 0) / pivot
+                    right[i] -= factor * right[k]
+                    for j, entry in rows[k].items():
+                        rows[i][j] = rows[i].get(j, 0) - factor * entry
+            return float(right[0] / rows[0][0])
+
+    def precise_pdf(self, times: Floats) -> Floats:
+        """Uniformization, a sum of positive terms, in extended precision."""
+        jumps = self.jumps().astype(np.longdouble)
+        leaving = jumps.sum(axis=1) + self.exit
+        clock = leaving.max()
+        step = sparse.csr_array((jumps + sparse.diags_array(clock - leaving)).T / clock)
+
+        def window(mean: np.longdouble) -> tuple[int, int]:
+            width = 40 * np.sqrt(mean) + 400
+            return int(max(mean - width, 0)), int(mean + width)
+
+        row, flow = np.zeros(len(leaving), np.longdouble), []
+        row[0] = 1
+        for _ in range(window(clock * times.max())[1]):
+            flow.append(row @ self.exit)
+            row = step @ row
+            row[row < 1e-320] = 0
+        flows, values = np.array(flow), []
+        for mean in clock * times.astype(np.longdouble):
+            low, high = window(mean)
+            poisson = np.append(1, np.cumprod(mean / np.arange(low + 1, high)))
+            values.append(poisson @ flows[low:high] / poisson.sum())
+        return np.array(values, float)
