@@ -3,6 +3,10 @@
 An independent companion to Kumar, Zodage and Santhanam, Phys. Rev. E 104, L052103 (2021).
 """
 
+from paperlib.questions.design import design_sensor
+from paperlib.questions.fitting import fit
+from paperlib.reporting.plots import plot
+from paperlib.reporting.reading.readers import read_rates, read_times
 from paperlib.simulation.paths import simulate_path
 from paperlib.simulation.runs import simulate
 from paperlib.simulation.summary import simulate_summary
@@ -24,9 +28,14 @@ __all__ = [
     "Sensor",
     "TooLargeError",
     "delay",
+    "design_sensor",
     "first_detection",
     "first_passage",
+    "fit",
     "models",
+    "plot",
+    "read_rates",
+    "read_times",
     "simulate",
     "simulate_path",
     "simulate_summary",

@@ -87,7 +87,9 @@ def goodness_of_fit(samples: ArrayLike, distribution: Any, *, bins: int = 50) ->
     return chi_square(counts, np.diff(distribution.cdf(edges), prepend=0, append=1))
 
 
-def histogram(samples: ArrayLike, edges: ArrayLike, *, fewest: int = 25, every: int = 1) -> tuple[Floats, Floats]:
+def histogram(
+    samples: ArrayLike, edges: ArrayLike, *, fewest: int = 25, every: int = 1
+) -> tuple[Floats, Floats]:
     """The bins' midpoints and densities, leaving out bins with under `fewest` samples.
 
     Every run counts in the normalisation, also one that never ends, as it does in a `pdf`.

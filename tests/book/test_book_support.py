@@ -79,9 +79,9 @@ def test_a_series_name_is_never_a_formula():
 
 @pytest.mark.parametrize("kind", ["pdf", "png"])
 def test_a_figure_has_the_same_bytes_at_any_date(kind, monkeypatch):
-    first = store.rendered(drawing(), kind, dpi=30)
+    first = store.rendered(drawing(), kind)
     monkeypatch.setenv("SOURCE_DATE_EPOCH", "86400")
-    assert store.rendered(drawing(), kind, dpi=30) == first
+    assert store.rendered(drawing(), kind) == first
 
 
 def test_tables_are_compared_within_their_tolerance():

@@ -59,6 +59,7 @@ class Page:
         """
         stem = f"{self._notebook}_{name}" if name else self._notebook
         numbers = store.table(store.plotted(figure) if data is None else data)
+        png = store.rendered(figure, "png")
         plt.close(figure)
         if self._folder is not None:
             record = {
@@ -66,8 +67,8 @@ class Page:
                 "parameters": self._parameters,
                 "tolerance": {"rtol": rtol, "atol": atol},
             }
-            store.save(self._folder, stem, figure, numbers, record)
-        preview = base64.b64encode(store.rendered(figure, "png", dpi=90)).decode()
+            store.save(self._folder / stem, figure, png, numbers, record)
+        preview = base64.b64encode(store.preview(png)).decode()
         described = {"figure": {"name": stem, "alt": alt, "caption": caption}}
         display({"image/png": preview, "text/plain": alt}, metadata=described, raw=True)
         if baseline := os.environ.get(BASELINE):

@@ -10,12 +10,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
 from matplotlib.container import BarContainer
 from matplotlib.figure import Figure
 from matplotlib.patches import StepPatch
 from numpy.typing import ArrayLike
+from PIL import Image
 
 from paperlib.reporting import style
 from paperlib.reporting.files import write_whole
@@ -93,24 +95,28 @@ def difference(old: str, new: str, *, rtol: float, atol: float) -> str | None:
     )
 
 
-def rendered(figure: Figure, kind: str, dpi: int = 220) -> bytes:
+def rendered(figure: Figure, kind: str) -> bytes:
     """A "png" or a "pdf" that holds no date, so the same figure gives the same bytes."""
     content = io.BytesIO()
     dateless = {"CreationDate": None} if kind == "pdf" else None
-    figure.savefig(content, format=kind, dpi=dpi, metadata=dateless)
+    figure.savefig(content, format=kind, dpi=220, metadata=dateless)
+    with rc_context({"figure.constrained_layout.use": False}):
+        figure.set_layout_engine(None)  # the layout is settled; the next format need not redo it
     return content.getvalue()
 
 
-def save(folder: Path, name: str, figure: Figure, numbers: str, record: dict[str, Any]) -> None:
+def preview(png: bytes) -> bytes:
+    """A small copy of a picture, to be kept in the notebook."""
+    content = io.BytesIO()
+    Image.open(io.BytesIO(png)).convert("RGB").reduce(2).quantize(128).save(content, "png")
+    return content.getvalue()
+
+
+def save(stem: Path, figure: Figure, png: bytes, numbers: str, record: dict[str, Any]) -> None:
     """Write the four files of a figure, once all of them have been made."""
     versions = {"python": platform.python_version()} | {x: metadata.version(x) for x in _PACKAGES}
     described = json.dumps(record | {"versions": versions}, indent=1, default=str) + "\n"
-    contents = (
-        rendered(figure, "pdf"),
-        rendered(figure, "png"),
-        numbers.encode(),
-        described.encode(),
-    )
-    folder.mkdir(parents=True, exist_ok=True)
+    contents = (rendered(figure, "pdf"), png, numbers.encode(), described.encode())
+    stem.parent.mkdir(parents=True, exist_ok=True)
     for suffix, content in zip(SUFFIXES, contents, strict=True):
-        write_whole(folder / (name + suffix), content)
+        write_whole(f"{stem}{suffix}", content)

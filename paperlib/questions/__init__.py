@@ -1,0 +1,1 @@
+"""Questions built on the distributions: fitting a model and designing a sensor."""

@@ -1,0 +1,140 @@
+"""The lowest point of a cost, and how far each coordinate can stray from it.
+
+The cost is minus a log-likelihood, so a change of 1 matters and a change of 0.001 does not. The
+coordinates are logarithms of parameters. The cost is inf where it cannot be computed.
+"""
+
+import math
+from collections.abc import Callable
+from functools import cache
+from itertools import combinations
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from paperlib.system.checks import Floats
+
+Cost = Callable[[Floats], float]
+
+NEGLIGIBLE = 1e-3
+_STEP = 1e-4
+_LONGEST_STEP = 3.0
+
+
+class Point(NamedTuple):
+    """A place, its cost, and an estimate of how much lower the cost could still go nearby."""
+
+    x: Floats
+    cost: float
+    slack: float = 0.0
+
+
+def derivatives(cost: Cost, x: Floats, centre: float, steps: Floats) -> tuple[Floats, Floats]:
+    """The gradient and Hessian by central differences, in units of the rows of `steps`."""
+    up, down = (np.array([cost(x + sign * step) for step in steps]) - centre for sign in (1, -1))
+    with np.errstate(invalid="ignore"):
+        hessian = np.diag(up + down)
+        for i, j in combinations(range(len(x)), 2):
+            both = cost(x + steps[i] + steps[j]) + cost(x - steps[i] - steps[j]) - 2 * centre
+            hessian[i, j] = hessian[j, i] = (both - hessian[i, i] - hessian[j, j]) / 2
+        return (up - down) / 2, hessian
+
+
+def descend(cost: Cost, start: Floats, tolerance: float) -> Point:
+    """Newton's method in a trust region, until less than `tolerance` is left to gain."""
+    from scipy.optimize import minimize
+
+    value = cache(lambda x: cost(np.array(x)))
+
+    @cache
+    def shape(x: tuple[float, ...]) -> tuple[Floats, Floats, float]:
+        unit = np.eye(len(x))
+        gradient, hessian = derivatives(cost, np.array(x), value(x), _STEP * unit)
+        if not np.isfinite(hessian).all():
+            return np.zeros(len(x)), unit, math.inf
+        curvature, axes = np.linalg.eigh(hessian / _STEP**2)
+        slope = gradient @ axes / _STEP
+        # Where the cost is flat or concave, a floor keeps the step downhill and finite.
+        floor = np.maximum(abs(slope) / _LONGEST_STEP, 1e-12 * abs(curvature).max() + 1e-6)
+        curvature = np.maximum(abs(curvature), floor)
+        return axes @ slope, axes * curvature @ axes.T, float((slope**2 / curvature).sum() / 2)
+
+    history = [value(tuple(start))]
+
+    def stop(intermediate_result: Any) -> None:
+        history.append(intermediate_result.fun)
+        stalled = len(history) > 10 and history[-11] - history[-1] < tolerance
+        if stalled or shape(tuple(intermediate_result.x))[2] < tolerance:
+            raise StopIteration
+
+    if len(start) == 0 or history[0] == math.inf:
+        return Point(start, history[0])
+    if shape(tuple(start))[2] >= tolerance:
+        start = minimize(
+            lambda x: value(tuple(x)),
+            start,
+            method="dogleg",
+            jac=lambda x: shape(tuple(x))[0],
+            hess=lambda x: shape(tuple(x))[1],
+            callback=stop,
+            options={"gtol": 1e-300, "max_trust_radius": _LONGEST_STEP, "maxiter": 300},
+        ).x
+    return Point(start, value(tuple(start)), shape(tuple(start))[2])
+
+
+def covariance(cost: Cost, best: Point) -> Floats:
+    """The inverse Hessian, with flat directions given a very large variance."""
+    steps = _STEP * np.eye(len(best.x))
+    for _ in range(2):  # the second pass fits its steps to the axes of the valley
+        curvature, axes = np.linalg.eigh(derivatives(cost, best.x, best.cost, steps)[1])
+        steps = axes.T @ steps
+        spread = steps / np.sqrt(np.maximum(curvature, 1e-8 * (steps**2).sum(axis=1)))[:, None]
+        steps = spread * np.minimum(0.02, 0.01 / np.linalg.norm(spread, axis=1))[:, None]
+    return spread.T @ spread
+
+
+class Edge(NamedTuple):
+    """Where a profile ended, and whether that is because the cost had risen far enough."""
+
+    point: Point
+    closed: bool
+
+
+def profile(cost: Cost, best: Point, index: int, stride: Floats, limit: float, z: float) -> Edge:
+    """Move one coordinate towards `limit`, with the others re-optimised, until the cost is z²/2 up.
+
+    `stride` is the first move. The walk ends early at a point that is lower than `best`.
+    """
+    others = np.arange(len(best.x)) != index
+
+    def height(point: Point) -> float:  # close to linear in the distance moved
+        return math.sqrt(2 * max(point.cost - best.cost, 0))
+
+    def settle(x: Floats) -> Point:
+        def place(free: Floats) -> Floats:
+            return np.insert(free, index, x[index])
+
+        free, lowest, slack = descend(lambda free: cost(place(free)), x[others], NEGLIGIBLE / 10)
+        return Point(place(free), lowest, slack)
+
+    inside = best
+    for _ in range(200):
+        room = (limit - inside.x[index]) / stride[index]
+        trial = settle(inside.x + stride * min(room, 1))
+        rise, moved = height(trial) - height(inside), trial.x - inside.x
+        if trial.cost < best.cost - 10 * NEGLIGIBLE:
+            return Edge(trial, closed=False)
+        # How many such moves would end exactly at the height z.
+        needed = (z - height(inside)) / rise if rise > 0 else math.inf
+        if abs(height(trial) - z) < 2e-3 and rise > 0:
+            return Edge(trial._replace(x=inside.x + moved * min(needed, 2)), closed=True)
+        if height(trial) < z:
+            if room <= 1:
+                return Edge(trial, closed=False)
+            inside, stride = trial, moved * min(needed - 1, 2, _LONGEST_STEP / abs(moved[index]))
+        elif abs(moved[index]) < 1e-9:
+            break  # a cliff, where the model gives out: the data set no bound
+        else:
+            # Come closer and try again: the others may have settled in the wrong valley.
+            stride = stride * min(room, 1) * max(needed, 0.2)
+    return Edge(inside, closed=False)

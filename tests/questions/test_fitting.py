@@ -1,0 +1,111 @@
+"""Maximum likelihood: closed forms, coverage, and what the data cannot tell."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import optimize, stats
+
+import paperlib as pl
+
+
+def failure(rate):
+    return pl.models.queue(1, rate, 0), pl.Sensor(1, 0)
+
+
+def binding(lam, alpha):
+    return pl.models.binding(8, lam, 1), pl.Sensor(alpha, 1)
+
+
+def test_censored_exponential_times():
+    true = np.random.default_rng(1).exponential(2e6, 500)
+    times, censored = np.minimum(true, 3e6), true > 3e6
+    found = pl.fit(failure, times, censored=censored, guess={"rate": 1}, threshold=1)
+    seen = (~censored).sum()
+    rate = seen / times.sum()
+    assert_allclose(found.estimate["rate"], rate, rtol=1e-5)
+    assert_allclose(found.standard_error["rate"], rate / np.sqrt(seen), rtol=1e-3)
+    assert_allclose(found.log_likelihood, seen * (np.log(rate) - 1), rtol=1e-9)
+
+    def fall(ratio):
+        return 2 * seen * (ratio - 1 - np.log(ratio)) - stats.chi2(1).ppf(0.95)
+
+    ends = [rate * optimize.brentq(fall, 1, far) for far in (0.1, 10)]
+    assert_allclose(found.interval["rate"], ends, rtol=1e-4)
+    assert_allclose(found.passage.mean(), 1 / rate, rtol=1e-5)
+
+
+def test_snapshots_count_by_their_jumps():
+    looks = np.random.default_rng(1).geometric(0.3, 1000)
+
+    def model(rate):
+        return failure(rate)[0], pl.PeriodicSensor.snapshots(0.1)
+
+    found = pl.fit(model, np.round(0.1 * looks, 1), guess={"rate": 1}, threshold=1)
+    assert_allclose(found.estimate["rate"], -10 * np.log1p(-1 / looks.mean()), rtol=1e-5)
+    with pytest.raises(ValueError, match=r"0\.25 is impossible.*schedule"):
+        pl.fit(model, [0.1, 0.25], guess={"rate": 1}, threshold=1)
+
+
+@pytest.mark.slow
+def test_a_million_runs_of_which_some_never_end():
+    def epidemic(lam, alpha):
+        return pl.models.sis(15, lam, 0.4), pl.Sensor(alpha, 1)
+
+    question = {"threshold": 7, "start": 1}
+    times = pl.simulate(*epidemic(0.1, 0.5), **question, n=10**6, seed=1).detection
+    found = pl.fit(epidemic, times, guess={"lam": 0.3, "alpha": 3}, **question)
+    for name, truth in {"lam": 0.1, "alpha": 0.5}.items():
+        assert abs(found.estimate[name] - truth) < 4 * found.standard_error[name] < truth / 50
+    ended = times < np.inf
+    direct = (
+        found.detection.logpdf(times[ended]).sum() + np.log(found.detection.sf(times[~ended])).sum()
+    )
+    assert_allclose(found.log_likelihood, direct, rtol=1e-11)
+
+
+@pytest.mark.slow
+def test_intervals_cover_the_truth():
+    truth, sets = {"lam": 0.3, "alpha": 0.2}, 300
+    times = pl.simulate(*binding(**truth), threshold=3, n=1000 * sets, seed=1).detection
+    fits = [
+        pl.fit(binding, np.minimum(x, 15), censored=x > 15, guess=truth, threshold=3)
+        for x in times.reshape(sets, -1)
+    ]
+    for name, value in truth.items():
+        hits = sum(x.interval[name][0] <= value <= x.interval[name][1] for x in fits)
+        assert stats.binomtest(hits, sets, 0.95).pvalue > 0.001
+        errors = [(x.estimate[name] - value) / x.standard_error[name] for x in fits]
+        assert np.std(errors) == pytest.approx(1, abs=0.15)
+
+
+def test_parameters_that_enter_only_as_a_product():
+    times = np.random.default_rng(1).exponential(size=300)
+    with pytest.warns(UserWarning, match="do not identify a.*A change in b can make up"):
+        found = pl.fit(lambda a, b: failure(a * b), times, guess={"a": 1, "b": 2}, threshold=1)
+    assert found.interval == {"a": (0, np.inf), "b": (0, np.inf)}
+    assert "not identified" in repr(found)
+
+
+def test_no_detections_give_only_an_upper_bound():
+    with pytest.warns(UserWarning, match="only show that it is below"):
+        found = pl.fit(failure, [5] * 10, censored=[1] * 10, guess={"rate": 1}, threshold=1)
+    assert_allclose(found.interval["rate"], [0, stats.chi2(1).ppf(0.95) / 100], rtol=1e-2)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"times": []}, "non-empty"),
+        ({"times": [1, -1]}, r"times\[1\] must be >= 0"),
+        ({"times": [1, np.inf]}, "always detects"),
+        ({"censored": [True]}, "for each of the 2 times"),
+        ({"guess": {"speed": 1}}, "must name the arguments of model"),
+        ({"guess": {"rate": 0}}, "guess for rate"),
+        ({"model": lambda rate: failure(rate)[0]}, r"must return \(process, sensor\)"),
+        ({"confidence": 95}, "confidence must be"),
+    ],
+)
+def test_bad_input(change, message):
+    arguments = {"model": failure, "times": [1, 2], "guess": {"rate": 1}, "threshold": 1}
+    with pytest.raises((ValueError, TypeError), match=message):
+        pl.fit(**arguments | change)

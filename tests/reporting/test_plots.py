@@ -1,0 +1,63 @@
+"""What `plot` draws."""
+
+import io
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+from numpy.testing import assert_allclose
+
+import paperlib as pl
+
+CASE, QUESTION = (pl.models.sis(15, 0.1, 0.4), pl.Sensor(1, 1)), {"threshold": 7, "start": 1}
+T = pl.first_detection(*CASE, **QUESTION)
+
+
+@pytest.fixture
+def ax():
+    return Figure().subplots()
+
+
+@pytest.mark.parametrize("kind", ["pdf", "cdf", "sf"])
+def test_samples_lie_on_the_curve_though_some_never_end(kind, ax):
+    samples = pl.simulate(*CASE, **QUESTION, n=10**6, seed=1).detection
+    assert pl.plot(T, samples, kind=kind, ax=ax) is ax
+    for line in ax.lines:
+        assert_allclose(line.get_ydata(), getattr(T, kind)(line.get_xdata()), atol=0.01)
+    assert len(ax.lines) == 2
+
+
+def test_censored_samples_give_the_kaplan_meier_estimate(ax):
+    times = pl.simulate(*CASE, **QUESTION, n=50_000, seed=1).detection
+    limit = np.random.default_rng(1).uniform(0, 12, len(times))
+    pl.plot(T, np.minimum(times, limit), censored=times > limit, ax=ax)
+    t, estimate = ax.lines[1].get_data()
+    assert_allclose(estimate, T.cdf(t), atol=0.015)
+    with pytest.raises(ValueError, match="no histogram"):
+        pl.plot(T, limit, censored=times > limit, kind="pdf", ax=ax)
+
+
+def test_the_default_shows_the_steps_of_a_schedule(ax):
+    pl.plot(pl.first_detection(CASE[0], pl.PeriodicSensor.snapshots(2), **QUESTION), ax=ax)
+    assert ax.lines[0].get_ydata()[-1] == pytest.approx(0.704, abs=0.002)
+
+
+@pytest.mark.parametrize(
+    "other",
+    [
+        T.passage_given(4),
+        pl.delay(*CASE, **QUESTION),
+        pl.first_detection(*CASE, threshold=7, start=0),
+        pl.first_detection(*CASE, threshold=7, start=8),
+    ],
+)
+def test_any_distribution_can_be_drawn(other, ax):
+    t, density = pl.plot(other, ax=ax).lines[0].get_data()
+    assert t[-1] > 0
+    assert_allclose(density, other.pdf(t))
+
+
+def test_a_label_stays_text(ax):
+    pl.plot(T, ax=ax, label=r"_costs $5 to $\oops")
+    ax.figure.savefig(io.BytesIO(), format="png")
+    assert [x.get_text().strip() for x in ax.get_legend().get_texts()] == [r"_costs \$5 to \$\oops"]
