@@ -3,15 +3,39 @@ root: book/index
 parts:
   - caption: The paper
     chapters:
-      - file: book/renewal_formula
       - file: book/fig1_schematic
+      - file: book/renewal_formula
       - file: book/fig2_densities
       - file: book/explorer
+      - file: book/survival
+      - file: book/moments_and_tail
       - file: book/fig3a_tails
       - file: book/fig3b_mean
+      - file: book/splitting
       - file: book/fig4_splitting
+      - file: book/resets
       - file: book/fig5_applications
+      - file: book/conditional_passage
       - file: book/fig6_passage_given_detection
+  - caption: Does it hold?
+    chapters:
+      - file: book/replication
+      - file: book/corrections
+      - file: book/equations
+  - caption: Your own problem
+    chapters:
+      - file: book/delay
+      - file: book/timers
+      - file: book/design
+      - file: book/fitting
+      - file: book/spreadsheets
+      - file: book/command_line
+      - file: book/influenza
+  - caption: How it is computed
+    chapters:
+      - file: book/accuracy
+      - file: book/samplers
+      - file: docs/performance
   - caption: Reference
     chapters:
       - file: book/api
