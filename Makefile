@@ -4,7 +4,7 @@ PYTEST := $(BIN)/python -m pytest -q
 PARALLEL := -n auto --maxprocesses 4 --dist loadscope
 STRICT := --warningiserror --keep-going --nitpick
 
-.PHONY: book test test-quick lint figures accept test-browser test-workflow pdf bench clean help
+.PHONY: book test test-quick lint figures accept test-browser test-workflow test-package pdf bench clean help
 .DEFAULT_GOAL := help
 
 help:  ## List the targets
@@ -36,8 +36,12 @@ accept: .venv/.ready  ## The same, and take changed results as the new baseline
 test-browser: book .venv/.ready-dev  ## Test the rendered book in Chromium
 	$(PYTEST) tests/browser
 
-test-workflow: .venv/.ready-dev  ## Check the GitHub workflow against its schema
+test-workflow: .venv/.ready-dev  ## Check the GitHub workflow and CITATION.cff against their schemas
 	$(BIN)/check-jsonschema --builtin-schema vendor.github-workflows .github/workflows/*.yml
+	$(BIN)/check-jsonschema --builtin-schema vendor.citation-file-format --default-filetype yaml CITATION.cff
+
+test-package: .venv/.ready-dev  ## Build the committed package, and try it in fresh environments
+	$(PYTEST) tests/package
 
 pdf: book .venv/.ready-dev  ## Print the whole book as one PDF
 	$(BIN)/python -m tools.pdf

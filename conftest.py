@@ -5,7 +5,8 @@ from pathlib import Path
 
 import pytest
 
-collect_ignore = ["tests/browser"]  # needs Chromium: `make test-browser`
+# These need Chromium and a package index: `make test-browser` and `make test-package`.
+collect_ignore = ["tests/browser", "tests/package"]
 
 
 def pytest_configure(config):

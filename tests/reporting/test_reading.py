@@ -29,6 +29,8 @@ def saved(tmp_path):
         *(CLEAN.replace("\n", end) for end in ("\r\n", "\r", "\n\n", ",,\n,,,\n")),
         *(CLEAN.replace(",", separator) for separator in ("\t", ";", " | ", "   ", ", ")),
         CLEAN.replace(",", ";").replace(".", ","),
+        f"```csv\n{CLEAN}```\n",
+        CLEAN.replace("death\n", "death\n-,1/s,[1/s]\n"),
         "# " + CLEAN.upper() + "# the end\n",
         "sep=;\nLevel;Birth rate (1/s);Death_rate\n0;1.250,5;0\n1;0,5;2\n2;0;1E-03",
         'level,birth,death\n0,"1,250.5",\n1,.5,2.\n2,,1e-3\n',

@@ -19,7 +19,9 @@ from paperlib.system.checks import Floats
 _NO_DELIMITER = "\x1f"
 _DELIMITERS = ("\t", ";", ",", "|", " ", _NO_DELIMITER)
 _HEADER_LINES = 200
-_UNIT = re.compile(r"[(\[].*|([ _]in|[ _]per)?[ _/](m?s|sec|seconds?|min|minutes?|h|hours?|days?)$")
+_TIME = "(m?s|sec|seconds?|min|minutes?|h|hours?|days?)"
+_UNIT = re.compile(rf"[(\[].*|([ _]in|[ _]per)?[ _/]{_TIME}$")
+_UNIT_CELL = re.compile(rf"-|[(\[](1/)?\D*[)\]]|(1?/|per )?{_TIME}|units?")
 _SUMMARIES = {"total", "totals", "grand total", "sum", "mean", "average", "median"}
 
 Names = Mapping[str, Sequence[str]]  # each column, and the other headings that it may have
@@ -48,9 +50,12 @@ class Table:
         self.lines: list[int] = []
         self.cells: dict[str, list[str]] = {name: [] for name in places}
         for line, row in self._body(header):
+            cells = [row[place] if place < len(row) else "" for place in places.values()]
+            if line == self.header_line + 1 and _are_units(cells):
+                continue
             self.lines.append(line)
-            for name, place in places.items():
-                self.cells[name].append(row[place] if place < len(row) else "")
+            for column, cell in zip(self.cells.values(), cells, strict=True):
+                column.append(cell)
         if not self.lines:
             raise self.error(self.header_line, "there are no rows under the header")
 
@@ -150,7 +155,11 @@ def _split(line: str, delimiter: str) -> list[str]:
 
 
 def _is_comment(line: str) -> bool:
-    return line.startswith("# ")  # not "#N/A", and not the label "#1"
+    return line.startswith(("# ", "```"))  # not "#N/A", and not the label "#1"
+
+
+def _are_units(cells: list[str]) -> bool:
+    return any(cells) and all(_UNIT_CELL.fullmatch(cell) for cell in cells if cell)
 
 
 def _filled(lines: list[str]) -> Iterator[str]:
