@@ -172,6 +172,8 @@ class _Search:
             )
         if quantile is not None:
             low *= max(1 - budget / power / quantile, 1e-9)
+        while measure(low) < measure(3 * low):  # for very rare events, very long looks can be best
+            low /= 10
         grid = _grid(low, high)
         if lost(high):
             safest = _lowest(lost, grid)

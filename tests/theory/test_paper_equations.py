@@ -280,7 +280,7 @@ def test_eq_s45():
     assert as_printed.splitting_with_plus_sign(PROCESS, SENSOR, threshold=M)[M:] == close(expected)
 
 
-def test_conditional_reading():
+def test_conditional():
     """A conditional P_t sums to 1, so every miss rings once by waking, on top of the rest."""
     joint = Joint(start=0)
     spent = joint.time_spent(0)
