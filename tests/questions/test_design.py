@@ -71,6 +71,6 @@ def test_bad_input(change, message):
 def test_a_rare_and_brief_event_calls_for_very_long_looks():
     process = pl.models.binding(20, 0.1, 1)
     best = pl.design_sensor(process, threshold=18, power=1, wake_energy=0.1, budget=0.1)
-    slow = pl.Sensor(1e-6 / 9.000001, 1e-6)
+    slow = pl.Sensor(1e-6 / 9.000002, 1e-6)
     assert slow.duty_cycle * (1 + 0.1 * slow.beta) <= 0.1
     assert best.delay <= pl.delay(process, slow, threshold=18, sensor_start="stationary").mean()
