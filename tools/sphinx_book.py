@@ -1,4 +1,4 @@
-"""A Sphinx extension that adds figure links, folded solutions, the explorer and the API page."""
+"""A Sphinx extension: figure links, folded solutions, the explorer, the API, lighter pages."""
 
 import shlex
 from itertools import groupby
@@ -103,9 +103,24 @@ def add_explorer(app: Sphinx, page: str, template: str, context: Any, doctree: A
             app.add_js_file(script, loading_method="defer")
 
 
+def drop_thebe(app: Sphinx, page: str, template: str, context: Any, doctree: Any) -> None:
+    """Jupyter Book adds the live-code scripts twice, which throws an error. We use neither copy."""
+    scripts = context.get("script_files", [])
+    scripts[:] = [x for x in scripts if "thebe" not in f"{x.filename}{x.attributes}"]
+
+
+def drop_icon_script(app: Sphinx, error: Exception | None) -> None:
+    """The theme ships its icons as a font, and again as 1.5 MB of script on every page."""
+    script = Path(app.outdir, "_static/scripts/fontawesome.js")
+    if script.exists():
+        script.write_text("")
+
+
 def setup(app: Sphinx) -> dict[str, Any]:
     app.connect("source-read", expand_notebook)
     app.connect("source-read", fill_reference)
     app.connect("html-page-context", add_explorer)
+    app.connect("html-page-context", drop_thebe)
+    app.connect("build-finished", drop_icon_script)
     app.connect("doctree-read", fold_solutions, priority=100)
     return {"parallel_read_safe": True}

@@ -152,7 +152,7 @@ def test_the_menu_opens_on_a_phone(visit):
     page = visit("book/index.html", viewport=PHONE)
     page.locator(".primary-toggle:visible").first.click()
     expect(
-        page.get_by_role("link", name="API reference").locator("visible=true").first
+        page.get_by_role("link", name="Deriving the central formula").locator("visible=true").first
     ).to_be_in_viewport()
 
 
