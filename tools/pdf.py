@@ -3,17 +3,33 @@
 import subprocess
 import sys
 
+import yaml
+
 from paperlib.reporting.files import write_whole
 from tools import browser
 from tools.notebooks import ROOT
 
 BUILD = ROOT / "_build"
 _FOOTER = '<div style="font-size: 8pt; margin: auto"><span class="pageNumber"></span></div>'
+_LOADED = "window.MathJax.startup && [...document.images].every(x => x.naturalWidth)"
 
-# Paper has no folds: solutions are opened, and links lead to the place in the same file.
-_FOR_PAPER = """() => {
+# Open the solutions, drop links to local files, and give the title and each chapter a new page.
+_FOR_PAPER = """title => {
     document.querySelectorAll('.toggle-hidden').forEach(x => x.classList.remove('toggle-hidden'));
-    document.body.classList.add('whole-book');
+    document.querySelectorAll('a[href]').forEach(link => {
+        if (link.protocol == 'file:' && !link.getAttribute('href').startsWith('#')) {
+            link.removeAttribute('href');
+        }
+    });
+    const front = document.querySelector('#jb-print-docs-body');
+    front.querySelector('h1').textContent = title;
+    front.after(document.querySelector('.extra_footer'));
+    document.querySelectorAll('article h1, article h2').forEach(heading => {
+        const section = heading.parentElement;
+        if (heading.tagName == 'H1' || section.previousElementSibling?.id.startsWith('document-')) {
+            heading.style.cssText = 'display: block !important; break-before: page';
+        }
+    });
 }"""
 
 
@@ -24,9 +40,14 @@ def main() -> None:
         subprocess.run([*build, ROOT, *options], check=True, stdout=subprocess.DEVNULL)
         page = chromium.new_page(color_scheme="light", viewport={"width": 760, "height": 1000})
         page.set_default_timeout(300_000)
-        page.goto((BUILD / "singlehtml" / "book" / "index.html").as_uri())
+        # Sphinx saves the page beside the front page, but links its files as if it were on top.
+        whole = BUILD / "singlehtml" / "whole.html"
+        write_whole(whole, (whole.parent / "book" / "index.html").read_bytes())
+        page.goto(whole.as_uri())
+        if not page.evaluate(_LOADED):
+            sys.exit(f"error: {whole} did not load its formulas or figures; try `make clean pdf`")
         page.wait_for_function(browser.TYPESET)
-        page.evaluate(_FOR_PAPER)
+        page.evaluate(_FOR_PAPER, yaml.safe_load((ROOT / "_config.yml").read_bytes())["title"])
         content = page.pdf(
             format="A4",
             scale=0.85,
