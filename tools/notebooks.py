@@ -48,6 +48,16 @@ def outputs(notebook: NotebookNode) -> Iterator[NotebookNode]:
         yield from cell.outputs
 
 
+def printed(notebook: NotebookNode) -> list[str]:
+    """Every line that a notebook prints, tabulates or offers to its prose."""
+    lines = []
+    for output in outputs(notebook):
+        if "image/png" not in output.get("data", {}):
+            for content in output.get("data", {"": output.get("text", "")}).values():
+                lines += str(content).splitlines()
+    return lines
+
+
 def figure_names(notebook: NotebookNode) -> list[str]:
     return [x.metadata.figure.name for x in outputs(notebook) if "figure" in x.get("metadata", {})]
 

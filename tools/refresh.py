@@ -45,7 +45,7 @@ def results(notebook: NotebookNode) -> str:
     """A fingerprint of all that a run leaves behind."""
     names = notebooks.figure_names(notebook)
     files = [FIGURES / (name + suffix) for name in names for suffix in store.SUFFIXES]
-    return digest(notebook, files, "\n".join(printed(notebook)))
+    return digest(notebook, files, "\n".join(notebooks.printed(notebook)))
 
 
 def is_stale(path: Path) -> bool:
@@ -53,19 +53,10 @@ def is_stale(path: Path) -> bool:
     return not stamp.exists() or stamp.read_text() != inputs(notebook) + results(notebook)
 
 
-def printed(notebook: NotebookNode) -> list[str]:
-    """Every line that a notebook prints, tabulates or offers to its prose."""
-    lines = []
-    for output in notebooks.outputs(notebook):
-        if "image/png" not in output.get("data", {}):
-            for content in output.get("data", {"": output.get("text", "")}).values():
-                lines += str(content).splitlines()
-    return lines
-
-
 def moved(old: NotebookNode, new: NotebookNode, scratch: Path) -> list[str]:
     """How the results of a new run differ from the committed ones."""
-    report = list(difflib.unified_diff(printed(old), printed(new), lineterm="", n=0))[2:30]
+    before, after = notebooks.printed(old), notebooks.printed(new)
+    report = list(difflib.unified_diff(before, after, lineterm="", n=0))[2:30]
     for name in notebooks.figure_names(new):
         if (committed := FIGURES / f"{name}.csv").exists():
             tables = (x.read_text(encoding="utf-8") for x in (committed, scratch / committed.name))
