@@ -1,6 +1,7 @@
 """What the duty cycle costs: the delay from the first crossing to the first detection."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NoReturn
 
 from paperlib.system.problem import Problem
@@ -74,4 +75,4 @@ def delay(
     else:
         law = Absorption(joint._replace(initial=passage.endings(crossing)))
     probability = min(float(crossing), 1.0) if passage.never else 1.0
-    return Delay(law, lambda: f"delay of the first detection: {describe(problem)}", probability)
+    return Delay(law, partial(describe, "delay of the first detection", problem), probability)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import gmpy2
@@ -40,8 +40,8 @@ class RenewalLaw(Law):
         self._paper: Callable[[Any], PaperFormulas] | None = None
         if isinstance(process, BirthDeath) and threshold > 0:
             first = "inactive" if self._above else sensor_start
-            self._paper = lambda s: PaperFormulas(
-                process, sensor, s, threshold=threshold, start=start, sensor_start=first
+            self._paper = partial(
+                PaperFormulas, process, sensor, threshold=threshold, start=start, sensor_start=first
             )
         self._work = 8 * problem.n_levels if self._paper else self._excursions.work
         if self._work > _MAX_WORK:
@@ -158,9 +158,8 @@ class RenewalLaw(Law):
             h = gmpy2.div_2exp(gmpy2.mpfr(self._slowest), gmpy2.get_context().precision)
             return [(self._detection(h) - self._detection(s)) / s]
 
-        return self._invert(transforms, t, negligible, np.array([float(gmpy2.log(self.mass))]))[
-            :, 0
-        ]
+        at_zero = np.array([float(gmpy2.log(self.mass))])
+        return self._invert(transforms, t, negligible, at_zero)[:, 0]
 
     def log_splitting_pdf(self, t: Floats, negligible: float) -> Floats:
         logs = np.full((len(t), self.n_levels), -np.inf)

@@ -1,5 +1,7 @@
 """The first passage time and the first detection time."""
 
+from functools import partial
+
 from paperlib.system import checks
 from paperlib.system.problem import Problem
 from paperlib.system.processes import MarkovChain
@@ -31,8 +33,7 @@ def first_passage(process: MarkovChain, *, threshold: int, start: int = 0) -> Di
     """
     problem = Problem.checked(process, ALWAYS_ON, threshold, start, "active")
     return Distribution(
-        Absorption(joint_chain(problem)),
-        lambda: f"first passage time: threshold {problem.threshold}, start {problem.start}",
+        Absorption(joint_chain(problem)), partial(describe, "first passage time", problem)
     )
 
 
@@ -75,10 +76,12 @@ def first_detection(
         law = PeriodicDetection(Schedule(problem, sensor), problem.first_waking)
     else:
         law = Absorption(joint_chain(problem))
-    return Distribution(law, lambda: f"first detection time: {describe(problem)}")
+    return Distribution(law, partial(describe, "first detection time", problem))
 
 
-def describe(problem: Problem) -> str:
+def describe(quantity: str, problem: Problem) -> str:
     """A problem in a few words, for a repr."""
     _, sensor, threshold, start, sensor_start = problem
-    return f"threshold {threshold}, start {start}, {sensor}, {sensor_start} at first"
+    never_sleeps = (sensor, sensor_start) == (ALWAYS_ON, "active")
+    watcher = "" if never_sleeps else f", {sensor}, {sensor_start} at first"
+    return f"{quantity}: threshold {threshold}, start {start}{watcher}"

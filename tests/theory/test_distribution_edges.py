@@ -1,5 +1,6 @@
 """Shapes, limits, atoms and the chance of never."""
 
+import pickle
 import subprocess
 import sys
 
@@ -74,3 +75,23 @@ def test_a_result_beyond_the_floats_is_an_error_and_not_never():
 def test_importing_loads_no_plotting_and_no_jupyter():
     code = "import sys, paperlib; print({'matplotlib', 'IPython'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+@pytest.mark.parametrize(
+    "build",
+    [
+        lambda: pl.first_passage(BINDING, threshold=5),
+        lambda: pl.first_detection(BINDING, pl.Sensor(0, 1), threshold=5).conditional(),
+        lambda: pl.first_detection(BINDING, SENSOR, threshold=5, method="renewal"),
+        lambda: pl.first_detection(BINDING.with_reset(1), SENSOR, threshold=3, method="renewal"),
+        lambda: pl.first_detection(BINDING, pl.PeriodicSensor(1, 2), threshold=5),
+        lambda: pl.delay(BINDING, SENSOR, threshold=5),
+        lambda: pl.delay(BINDING, pl.PeriodicSensor(1, 2), threshold=5),
+    ],
+)
+def test_a_distribution_can_be_sent_to_another_process_before_and_after_use(build):
+    T = build()
+    unused = pickle.dumps(T)
+    expected = repr(T), T.mean(), T.cdf(3.5)
+    for sent in map(pickle.loads, [unused, pickle.dumps(T)]):
+        assert (repr(sent), sent.mean(), sent.cdf(3.5)) == expected
