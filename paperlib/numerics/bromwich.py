@@ -47,11 +47,14 @@ class Bromwich:
         self, chain: Chain, initial: Floats, readout: Readout, ringing: Callable[[float], float]
     ) -> None:
         self._chain, self._initial, self._readout = chain, Wide.of(initial), readout
-        self._ringing = ringing
+        self._ringing, self._arguments = ringing, (chain, initial, readout, ringing)
         self._edge = chain.decay_rate * (1 - 1e-12)
         self._log_transform = cache(self._find_log_transform)
         self._shape = cache(self._find_shape)
         self._series = cache(self._find_series)
+
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        return Bromwich, self._arguments  # the caches do not pickle
 
     def log_values(self, t: float, columns: list[int], log_negligible: float) -> Floats:
         """Some columns at one time. A value below `log_negligible` may come back as -inf."""

@@ -117,10 +117,7 @@ class BirthDeath(MarkovChain):
         if down[0] != 0:
             raise ValueError(f"death[0] must be 0, since no level lies below 0, got {down[0]}")
         level = np.arange(len(up))
-        column = level[:, None]
-        rates = Rates.from_jumps(
-            len(up), column, column + np.array([-1, 1]), np.column_stack([down, up])
-        )
+        rates = Rates.from_rows(level[:, None] + np.array([-1, 1]), np.column_stack([down, up]))
         self._define(rates, level, "", birth_death=True)
 
     @property

@@ -32,6 +32,17 @@ class Rates(NamedTuple):
         )
 
     @classmethod
+    def from_rows(cls, target: Ints, rate: Floats) -> "Rates":
+        """Jumps from one row for each state, whose targets rise and are other states.
+
+        This goes without a sparse matrix, which would cost more than the mean of a small chain.
+        """
+        real = rate > 0
+        first = np.zeros(len(rate) + 1, np.int64)
+        np.cumsum(real.sum(axis=1), out=first[1:])
+        return cls(first, target[real], rate[real])
+
+    @classmethod
     def from_matrix(cls, matrix: Any) -> "Rates":
         """The off-diagonal part of a dense or sparse square matrix."""
         entries = sparse.coo_array(matrix)

@@ -77,10 +77,7 @@ class Sensor:
 
     @cached_property
     def _rates(self) -> Rates:
-        # Built by hand: a sparse matrix would cost more than the mean of a small chain.
-        rate = np.array([self.beta, self.alpha])
-        first = np.array([0, int(self.beta > 0), np.count_nonzero(rate)])
-        return Rates(first, np.array([1, 0])[rate > 0], rate[rate > 0])
+        return Rates.from_rows(np.array([[1], [0]]), np.array([[self.beta], [self.alpha]]))
 
     def _switching(self, start: str) -> Switching:
         return Switching(self._rates, np.array([True, False]), self._initial(start))

@@ -3,7 +3,7 @@
 import math
 from abc import abstractmethod
 from collections.abc import Callable
-from functools import cache, cached_property
+from functools import cached_property
 from itertools import pairwise
 
 import gmpy2
@@ -136,7 +136,7 @@ class PeriodicDelay(_WaitThenWakings):
         self._from_waking, self._wakings = share, float(size / crossed.sum())
         seen = watched.advance(share[None], np.array([schedule.on]))[0] * schedule.above
         self._at_once = self._wakings * schedule.splitting(seen)
-        self._rows = cache(self._find_row)
+        self._rows: dict[int, Floats] = {}
 
     def _at_next_waking(self, wait: Floats) -> Floats:
         """The density of crossing this long before a waking, by the state at that waking."""
@@ -160,7 +160,9 @@ class PeriodicDelay(_WaitThenWakings):
         return np.logaddexp.reduce(log_integrals(log_f, points[:-1], points[1:]))
 
     def _row(self, k: int) -> tuple[Floats, Number]:
-        return self._rows(k), gmpy2.mpfr(self._schedule.period) ** k
+        if k not in self._rows:
+            self._rows[k] = self._find_row(k)
+        return self._rows[k], gmpy2.mpfr(self._schedule.period) ** k
 
     def _find_row(self, k: int) -> Floats:
         def log_integrand(wait: Floats) -> Floats:

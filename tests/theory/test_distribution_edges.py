@@ -80,7 +80,7 @@ def test_importing_loads_no_plotting_and_no_jupyter():
 @pytest.mark.parametrize(
     "build",
     [
-        lambda: pl.first_passage(BINDING, threshold=5),
+        lambda: pl.first_passage(BINDING, threshold=12),
         lambda: pl.first_detection(BINDING, pl.Sensor(0, 1), threshold=5).conditional(),
         lambda: pl.first_detection(BINDING, SENSOR, threshold=5, method="renewal"),
         lambda: pl.first_detection(BINDING.with_reset(1), SENSOR, threshold=3, method="renewal"),
@@ -92,6 +92,6 @@ def test_importing_loads_no_plotting_and_no_jupyter():
 def test_a_distribution_can_be_sent_to_another_process_before_and_after_use(build):
     T = build()
     unused = pickle.dumps(T)
-    expected = repr(T), T.mean(), T.cdf(3.5)
+    expected = repr(T), T.mean(), T.cdf(3.5), T.logpdf(1e-60)
     for sent in map(pickle.loads, [unused, pickle.dumps(T)]):
-        assert (repr(sent), sent.mean(), sent.cdf(3.5)) == expected
+        assert (repr(sent), sent.mean(), sent.cdf(3.5), sent.logpdf(1e-60)) == expected
