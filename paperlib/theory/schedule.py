@@ -164,7 +164,7 @@ class Schedule:
         return float(np.exp(log_integrals(log_integrand, edges[:-1], edges[1:])).sum())
 
 
-def log_of(scaled: Floats) -> Floats:
+def log_of(scaled: Floats | float) -> Floats:
     """The logarithm of chances that carry a factor SCALE."""
     with np.errstate(divide="ignore"):
         return np.where(scaled > 1e-100, np.log(scaled / SCALE), np.log(scaled) - LOG_SCALE)

@@ -17,7 +17,7 @@ _RADIUS = 0.27
 
 def draw_path(ax: Axes, path: Path, threshold: int) -> None:
     """Draw a path, with the sensor's active windows shaded and both times marked."""
-    top = max(path.level.max(), threshold) + 0.5
+    top = max(int(path.level.max()), threshold) + 0.5
     window: dict[str, Any] = {"step": "post", "color": FILLS["active"], "linewidth": 0}
     ax.fill_between(path.time, -1, np.where(path.active, top, -1), label="sensor on", **window)
     ax.step(path.time, path.level, where="post", color="black", linewidth=1, gid="level")

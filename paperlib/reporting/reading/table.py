@@ -73,8 +73,8 @@ class Table:
         if decimal is not None:
             values = point if checks.one_of("decimal", decimal, (".", ",")) == "." else comma
         else:
-            sure_point = (np.isnan(comma) & ~np.isnan(point)).any()
-            sure_comma = (np.isnan(point) & ~np.isnan(comma)).any()
+            sure_point = bool((np.isnan(comma) & ~np.isnan(point)).any())
+            sure_comma = bool((np.isnan(point) & ~np.isnan(comma)).any())
             if not (sure_point or sure_comma) and self._delimiter != ";":
                 sure_point = not any("," in cell for name in names for cell in self.cells[name])
             if sure_point == sure_comma:
