@@ -68,9 +68,30 @@ def test_other_processes_do_not_change_the_bits():
 
 
 @pytest.mark.slow
-def test_a_dask_cluster_gives_the_same_bits_though_a_worker_dies(monkeypatch):
+def test_a_dask_cluster_gives_the_same_bits_though_a_worker_dies(monkeypatch, tmp_path):
     distributed = pytest.importorskip("distributed")
     monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", 1)
+    attempts = tmp_path / "attempts"
+
+    def die_at_first_attempt(work, *arguments):
+        """The task kills its own worker, so the death is mid-run whatever the scheduling."""
+        result, first = work(*arguments), not attempts.exists()
+        with attempts.open("a") as log:
+            print(os.getpid(), file=log)
+        if first:
+            os.kill(os.getpid(), signal.SIGKILL)
+        return result
+
+    class Unlucky(Executor):
+        def __init__(self, dask):
+            self.dask, self.submitted = dask, 0
+
+        def submit(self, *task):
+            self.submitted += 1
+            if self.submitted == 8:
+                return self.dask.submit(die_at_first_attempt, *task)
+            return self.dask.submit(*task)
+
     with (
         distributed.LocalCluster(
             n_workers=2,
@@ -82,28 +103,13 @@ def test_a_dask_cluster_gives_the_same_bits_though_a_worker_dies(monkeypatch):
         ) as cluster,
         distributed.Client(cluster) as client,
     ):
-        victim = min(client.run(os.getpid).values())
-
-        class Unlucky(Executor):
-            """Kills a worker once the first result is in, while the others are being drawn."""
-
-            def __init__(self):
-                self.dask, self.futures, self.unfinished = client.get_executor(), [], 0
-
-            def submit(self, *task):
-                self.futures.append(self.dask.submit(*task))
-                if len(self.futures) == 1:
-                    self.futures[0].add_done_callback(self.kill)
-                return self.futures[-1]
-
-            def kill(self, future):
-                self.unfinished = sum(not each.done() for each in self.futures)
-                os.kill(victim, signal.SIGKILL)
-
-        unlucky = Unlucky()
-        assert np.array_equal(bits(n=10**6, executor=unlucky), bits(n=10**6))
-        assert unlucky.unfinished > 2
-        assert victim not in client.run(os.getpid).values()
+        on_cluster = bits(n=10**6, executor=Unlucky(client.get_executor()))
+        client.wait_for_workers(2)  # the cluster should not close on a worker that is restarting
+        alive = client.run(os.getpid).values()
+    victim, heir = map(int, attempts.read_text().split())
+    assert victim not in alive
+    assert heir in alive
+    assert np.array_equal(on_cluster, bits(n=10**6))
 
 
 class Lazy(Executor):
