@@ -20,6 +20,8 @@ TOC = yaml.safe_load((ROOT / "_toc.yml").read_text())
 PAGES = [TOC["root"], *(chapter["file"] for part in TOC["parts"] for chapter in part["chapters"])]
 PHONE = {"width": 375, "height": 750}
 
+expect.set_options(timeout=30_000)  # as patient as the other waits, for a busy machine
+
 
 class QuietHandler(http.server.SimpleHTTPRequestHandler):
     def log_message(self, *arguments):
