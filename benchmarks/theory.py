@@ -33,9 +33,12 @@ FIRST_DENSITY = (
 class Case(NamedTuple):
     process: pl.MarkovChain
     threshold: int
+    method: str = "auto"
 
     def ours(self) -> Distribution:
-        return pl.first_detection(self.process, SENSOR, threshold=self.threshold)
+        return pl.first_detection(
+            self.process, SENSOR, threshold=self.threshold, method=self.method
+        )
 
     def joint(self) -> Joint:
         return Joint.of(self.process, SENSOR, self.threshold)
@@ -70,14 +73,14 @@ def expm_multiply_on_grid(generator: Any, exit_rate: Floats, times: Floats) -> F
 
 
 def compare(
-    label: str, peer: str, target: float, truth: Any, rounds: int, **work: Callable[[], Any]
+    label: str, peer: str, target: str, truth: Any, rounds: int, **work: Callable[[], Any]
 ) -> None:
     """Print one row. Errors are the worst relative ones, over true values above 1e-250."""
     counted = np.ravel(truth) > 1e-250
     errors = [abs(np.ravel(run())[counted] / np.ravel(truth)[counted] - 1) for run in work.values()]
     seconds = race(work, rounds)
     ratio = seconds["peer_run"] / seconds["ours"]
-    cells = [label, f"`{peer}`", *map(duration, seconds.values()), f"{ratio:.3g}×", f"{target}×"]
+    cells = [label, f"`{peer}`", *map(duration, seconds.values()), f"{ratio:.3g}×", target]
     print("|", " | ".join(cells + [f"{error.max():.0e}" for error in errors]), "|", flush=True)
 
 
@@ -100,7 +103,7 @@ def against_scipy() -> None:
         compare(
             label,
             name,
-            target,
+            f"{target}×",
             joint.precise_pdf(times),
             rounds,
             ours=lambda case=case, times=times: case.ours().pdf(times),
@@ -111,13 +114,15 @@ def against_scipy() -> None:
         ("C, mean", C, 200),
         ("N = 10⁵, mean", balanced(10**5), 10),
         ("A at m = 18, mean", A._replace(threshold=18), 2000),
+        ("A, mean by the joint chain", A._replace(method="chain"), 2000),
+        ("C, mean by the joint chain", C._replace(method="chain"), 200),
     ]:
         joint = case.joint()
         matrix, ones = -joint.generator.tocsc(), np.ones(len(joint.exit))
         compare(
             label,
             "spsolve",
-            1,
+            "1×" if case.method == "auto" else "none",
             joint.precise_mean(),
             rounds,
             ours=lambda case=case: case.ours().mean(),

@@ -24,9 +24,19 @@ class Absorption(Law):
 
     def __init__(self, joint: JointChain) -> None:
         self.joint, self.n_levels = joint, joint.n_levels
-        self.chain = Chain(joint.rates, joint.initial > 0, joint.detected, joint.detected)
-        self.initial = joint.initial[self.chain.states]
-        self._leaky = self.chain.lost.any()
+
+    @cached_property
+    def chain(self) -> Chain:
+        joint = self.joint
+        return Chain(joint.rates, joint.initial > 0, joint.detected, joint.detected)
+
+    @cached_property
+    def initial(self) -> Floats:
+        return self.joint.initial[self.chain.states]
+
+    @cached_property
+    def _leaky(self) -> bool:
+        return bool(self.chain.lost.any())
 
     @cached_property
     def atom(self) -> Number:

@@ -117,6 +117,8 @@ class Distribution:
     def moment(self, k: int) -> float:
         """The mean of T^k; inf if the event may never happen."""
         k = checks.whole("k", k, 0, 1000)
+        if k == 1 and (mean := self._law.quick_mean()) is not None:
+            return mean
         if k == 0 or not self._certain:
             return math.inf if k else 1.0
         return as_float("mean" if k == 1 else "moment", self._law.moment(k) / self._unit)

@@ -59,6 +59,10 @@ class Law(ABC):
     def splitting(self, unit: Number) -> Floats:
         """The chance of ending at each level."""
 
+    def quick_mean(self) -> float | None:
+        """The mean, if there is a short way to it that also shows T to be finite."""
+        return None
+
     def snap(self, t: Floats) -> Floats:
         """Move a quantile that a root finder left beside a jump of the cdf onto the jump."""
         return t

@@ -4,12 +4,13 @@ from functools import partial
 
 from paperlib.system import checks
 from paperlib.system.problem import Problem
-from paperlib.system.processes import MarkovChain
+from paperlib.system.processes import BirthDeath, MarkovChain
 from paperlib.system.sensors import AnySensor, PeriodicSensor, Sensor
 from paperlib.theory.absorption import Absorption
 from paperlib.theory.distribution import Distribution
 from paperlib.theory.joint import joint_chain
 from paperlib.theory.law import Law
+from paperlib.theory.level_by_level import LevelByLevel
 from paperlib.theory.periodic import PeriodicDetection
 from paperlib.theory.renewal_law import RenewalLaw
 from paperlib.theory.schedule import Schedule
@@ -32,9 +33,7 @@ def first_passage(process: MarkovChain, *, threshold: int, start: int = 0) -> Di
         14.255375
     """
     problem = Problem.checked(process, ALWAYS_ON, threshold, start, "active")
-    return Distribution(
-        Absorption(joint_chain(problem)), partial(describe, "first passage time", problem)
-    )
+    return Distribution(_fastest_law(problem), partial(describe, "first passage time", problem))
 
 
 def first_detection(
@@ -56,7 +55,8 @@ def first_detection(
         threshold: The level m, from 0 to N.
         start: The state of the process at time 0.
         sensor_start: "active", "inactive" or "stationary".
-        method: "chain", which "auto" chooses, solves the joint chain of process and sensor.
+        method: "chain" solves the joint chain of process and sensor. "auto" does too, but takes
+            a shorter way to the mean of a plain `BirthDeath` under a `Sensor`.
             "renewal" inverts the paper's Eq. 4, or its general form if the process is not a plain
             `BirthDeath`. It needs a `Sensor`, is slower, and takes `tail` and `passage_given`
             from the joint chain.
@@ -75,8 +75,14 @@ def first_detection(
     elif isinstance(sensor, PeriodicSensor):
         law = PeriodicDetection(Schedule(problem, sensor), problem.first_waking)
     else:
-        law = Absorption(joint_chain(problem))
+        law = _fastest_law(problem) if method == "auto" else Absorption(joint_chain(problem))
     return Distribution(law, partial(describe, "first detection time", problem))
+
+
+def _fastest_law(problem: Problem) -> Absorption:
+    if isinstance(problem.process, BirthDeath) and isinstance(problem.sensor, Sensor):
+        return LevelByLevel(problem, problem.process, problem.sensor)
+    return Absorption(joint_chain(problem))
 
 
 def describe(quantity: str, problem: Problem) -> str:
