@@ -1,7 +1,6 @@
 """The short way to the mean against the joint chain, which has no limit of range."""
 
 import math
-import os
 
 import numpy as np
 import pytest
@@ -9,7 +8,7 @@ import pytest
 import paperlib as pl
 from paperlib.theory import level_by_level
 
-DRAWS = int(os.environ.get("PAPERLIB_DRAWS", 500))
+DRAWS = 500
 REFUSED = -1.0
 
 
