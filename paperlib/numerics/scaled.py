@@ -57,6 +57,10 @@ class Scaled:
         """As ordinary floats, in which the smallest become 0."""
         return self.stored / SCALE
 
+    def number(self) -> Number:
+        """A single chance, as a number that does not underflow."""
+        return gmpy2.mpfr(float(self.stored)) / SCALE
+
     def log(self) -> Any:
         # To subtract LOG_SCALE costs digits, so that is done only where the plain value is lost.
         in_range = self.stored > 1e-100
@@ -69,6 +73,11 @@ class Scaled:
         """The same, with -inf for what may have lost digits to underflow."""
         lost = self.stored < _SMALLEST_STORED
         return np.where(lost, -np.inf, self.log()) if np.count_nonzero(lost) else self.log()
+
+    def times(self, number: Number) -> "Scaled":
+        """Multiplied by a number that may lie outside the range of floats."""
+        exponent, mantissa = gmpy2.frexp(gmpy2.mpfr(number))
+        return Scaled(np.ldexp(self.stored * float(mantissa), exponent))
 
     def over(self, number: Number) -> Any:
         """Divided by a number that may lie outside the range of floats, as ordinary floats."""

@@ -2,6 +2,7 @@
 
 from typing import NoReturn, Self
 
+from paperlib._support.checks import AccuracyError
 from paperlib._support.isolation import isolated, isolated_members
 from paperlib._support.messages import argument
 from paperlib.system.problem import ALWAYS_ON, Problem, Start
@@ -14,6 +15,8 @@ from paperlib.theory.schedule_route.listed_delay import ListedDelay
 from paperlib.theory.schedule_route.repeating_delay import RepeatingDelay
 from paperlib.theory.solver import Solver
 from paperlib.theory.titles import DELAY, Title
+
+_RAREST_CROSSING = 1e-300  # a schedule divides by this chance as a float
 
 
 @isolated_members
@@ -109,6 +112,11 @@ def delay(
     solver: Solver
     if table is None:
         solver = ChainSolver(joint._replace(initial=passage.endings(crossing)))
+    elif crossing < _RAREST_CROSSING:
+        raise AccuracyError(
+            f"the chance of a crossing is below {_RAREST_CROSSING:g}, too small for the delay "
+            "under a schedule; use a PhaseTypeSensor"
+        )
     elif table.repeats:
         entering = passage.endings(crossing).reshape(-1, 2).sum(axis=1)  # over the sensor's phases
         solver = RepeatingDelay(problem, table, float(crossing), entering)

@@ -69,12 +69,19 @@ class Distribution:
         return self._given or not self._solver.never
 
     @cached_property
+    def _may_arrive(self) -> bool:
+        """Whether 0 < T < inf is possible, even if its chance is too small to be found."""
+        return bool(self._solver.mass) or self._solver.earliest < np.inf
+
+    @cached_property
     def _parts(self) -> tuple[float, float, float]:
         """The chances of T = 0, of 0 < T < inf and of never."""
         solver = self._solver
         unit = self._unit
         atom = float(solver.atom / unit) if solver.mass else self.probability
-        never = 0.0 if self._certain else min(float(solver.never), 1.0)
+        never = 1 - self.probability
+        if never < 0.5 and not self._certain:  # then that difference has lost digits
+            never = float(solver.never)
         return atom, float(solver.mass / unit), never
 
     @property
@@ -91,9 +98,18 @@ class Distribution:
             >>> print(f"{T.cdf(1e3):.4f} {T.conditional().cdf(1e3):.4f}")  # it may die out first
             0.7044 1.0000
         """
-        if not self._certain and not self._solver.atom + self._solver.mass:
+        if self._certain:
+            return self._like(given=self._given)
+        solver = self._solver
+        chance = solver.atom + solver.mass
+        if self._may_arrive and gmpy2.log(chance) < solver.log_floor:
+            raise AccuracyError(
+                "under this schedule, the event is too rare to condition on, though its chance "
+                "is not 0; use a PhaseTypeSensor"
+            )
+        if not chance:
             raise ValueError("the event has probability 0, so nothing can be conditional on it")
-        return self._like(given=not self._certain or self._given)
+        return self._like(given=True)
 
     def _like(self, *, given: bool) -> Self:
         return type(self)(self._solver, self._title, given=given)
@@ -329,7 +345,7 @@ class Distribution:
         """One of the solver's curves at times of any shape; -inf at negative and infinite ones."""
         values = np.full(t.shape + columns, -np.inf)
         inner = (t >= 0) & (t < np.inf)
-        if inner.any() and self._solver.mass:
+        if inner.any() and self._may_arrive:
             values[inner] = curve(t[inner], negligible + self._log_unit) - self._log_unit
         return values
 
@@ -351,18 +367,21 @@ class Distribution:
         arrived = self._log_curve(solver.log_arrived, t, -np.inf)
         arrived[t == np.inf] = self._log_part(solver.mass)
         logs = np.logaddexp(self._log_part(solver.atom), arrived)
-        if solver.mass:
-            _refuse_underflow("logcdf", t[(logs == -np.inf) & (t > 0) & (t >= solver.earliest)])
+        if self._may_arrive:
+            lost = logs + self._log_unit <= solver.log_floor
+            _refuse_underflow("logcdf", t[lost & (t > 0) & (t >= solver.earliest)])
         return logs
 
     def _log_of_tiny_sf(self, t: Floats) -> Floats:
         solver = self._solver
         pending = self._log_curve(solver.log_pending, t, -np.inf)
         logs = np.logaddexp(self._log_part(0 if self._certain else solver.never), pending)
-        may_wait = np.full(len(t), solver.may_never_end and not self._given)
-        if solver.mass:
-            may_wait |= t < solver.latest
-        _refuse_underflow("logsf", t[(logs == -np.inf) & may_wait])
+        lost = np.zeros(len(t), bool)
+        if self._may_arrive:
+            lost = (logs == -np.inf) & (t < solver.latest)
+        if not self._given and solver.may_never_end and not solver.never:
+            lost |= logs <= solver.log_floor  # the chance of never, which is lost, may be more
+        _refuse_underflow("logsf", t[lost])
         return logs
 
     def _log_part(self, chance: Number) -> float:

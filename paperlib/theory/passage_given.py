@@ -65,7 +65,7 @@ class PassageGiven(ABC):
         """The first time at which `cdf` reaches q."""
         q = chances("q", q)
         if self._certain_time is not None:
-            return np.full(q.shape, self._certain_time)[()]
+            return np.where(q > 0, self._certain_time, 0.0)[()]
         times = np.where(q > self._at_start, self.detection, 0.0)
         early = (times > 0) & (q <= 0.5)
         late = (times > 0) & (q > 0.5) & (1 - q > self.atom)

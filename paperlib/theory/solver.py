@@ -21,6 +21,7 @@ class Solver(ABC):
     n_levels: int
     stepped = False  # whether the cdf also jumps at positive times
     table: Timetable  # if so, at the wakings of this
+    log_floor = -np.inf  # a chance with a lower logarithm may have lost digits, or all of itself
 
     @property
     @abstractmethod
@@ -68,7 +69,7 @@ class Solver(ABC):
     @property
     def earliest(self) -> float:
         """Before this time, the chance of 0 < T <= t is exactly 0. After it, it is not."""
-        return 0.0
+        return 0.0 if self.mass else np.inf
 
     @property
     def latest(self) -> float:

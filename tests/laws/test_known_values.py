@@ -89,13 +89,15 @@ def test_a_chance_that_is_lost_within_one_sleep_is_refused_and_not_taken_for_zer
         T.logsf(4000)
 
 
-def test_a_chance_of_ever_ringing_that_no_float_holds():
-    """Each of 200 steps up wins its race against a trap once in a thousand times."""
-    rates = np.diag(np.ones(201), 1)
-    rates[200, 201], rates[:200, 201] = 0, 999
-    process = pl.MarkovChain(rates, level=[*range(201), -1])
-    T = pl.first_passage(process, threshold=200)
-    assert_allclose(T.logcdf([10, np.inf]), 200 * np.log(1e-3), rtol=1e-12)
+def test_a_delay_within_rounding_of_the_longest_wait_is_that_wait():
+    """Up to that wait the sf falls steeply, and after it only the missed looks are left."""
+    D = pl.delay(ONE_STEP, snapshots(0.3, offset=0.7, sensitivity=1 - 1e-12), threshold=1)
+    assert_allclose(D.sf(0.7 * (1 - 1e-15)), D.sf(0.7), rtol=1e-9)
+
+
+def test_a_crossing_that_is_surely_seen_at_once_has_the_usual_ends():
+    crossing = pl.first_detection(BINDING, pl.Sensor(1, 0), threshold=5).passage_given(10)
+    assert crossing.ppf([0, 1e-300, 1]).tolist() == [0, 10, 10]
 
 
 def test_the_end_of_the_support_when_all_but_1e_20_of_the_runs_end_at_once():

@@ -61,5 +61,5 @@ def test_a_sum_is_the_same_as_a_geometric_series_and_by_wells(threshold):
     for by_squaring in (False, True):
         period = period_of(process, threshold, by_squaring)
         share, size = Powers(period).visits(first_state(period))
-        sums.append(share.plain() * size)
+        sums.append(share.times(size).plain())
     assert_allclose(*sums, rtol=2e-10)

@@ -95,12 +95,12 @@ class LumpedChain(Squares):
     def ever_taken(self) -> Scaled:
         """The same for all periods."""
         from_wells = self._chain.at_zero.before(Wide.of(self._matrix[_WELLS, _TAKEN]))
-        return self._entering @ from_wells.divided(SCALE)
+        return self._entering @ Scaled(from_wells.divided(1))
 
     def visits(self, row: Scaled) -> Scaled:
         """The sum of a row over all periods."""
         in_wells = self._chain.at_zero.after(Wide.of((row @ self._entering).stored))
-        return in_wells.divided(SCALE) @ self._shapes
+        return Scaled(in_wells.divided(1) @ self._shapes.plain())
 
     def _mean_reward(self, rewards: Scaled, periods: int) -> Scaled:
         squares, settled = self.up_to(float(periods))

@@ -12,6 +12,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from paperlib._support import progress
+from paperlib._support.arrays import Number
 from paperlib._support.checks import Floats, TooLargeError
 from paperlib.numerics import costs
 from paperlib.numerics.chain import Chain
@@ -96,7 +97,7 @@ class Powers:
             return Scaled(orbit.total(next(filter(orbit.is_spent, _CHECKPOINTS))))
         return Scaled(orbit.total(lumped.begin)) + lumped.ever_taken()
 
-    def visits(self, row: Scaled) -> tuple[Scaled, float]:
+    def visits(self, row: Scaled) -> tuple[Scaled, Number]:
         """row (1 + M + M² + ...), as a row that sums to 1 and the number that multiplies it."""
         orbit = self.period.orbit(row.stored)
 
@@ -111,8 +112,8 @@ class Powers:
             total = Scaled(orbit.total(periods))
             if not orbit.is_spent(periods):
                 total += self._geometric_sum(Scaled(orbit.vector(periods)))
-        size = float(total.sum().plain())
-        return total / (size or 1), size
+        size = total.sum().number()
+        return total.times(1 / (size or 1)), size
 
     def _is_geometric(self, orbit: Orbit, periods: int) -> bool:
         """Whether the rest of a row's sum is a geometric series, to enough digits."""

@@ -6,7 +6,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from paperlib._support.checks import Floats, Ints, TooLargeError
+from paperlib._support.checks import Floats, Ints, Mask, TooLargeError
 from paperlib.numerics import costs
 from paperlib.numerics.chain import Chain
 from paperlib.numerics.propagation import rules
@@ -17,7 +17,7 @@ from paperlib.numerics.relaxation import modes_alive
 from paperlib.numerics.ripples import Loops, Ripples
 from paperlib.numerics.scaled import Scaled
 from paperlib.numerics.uniformization import JumpSequence
-from paperlib.system.rates import Rates
+from paperlib.system.rates import Rates, reached
 
 _MATRICES_AT_ONCE = 256
 
@@ -132,6 +132,10 @@ class Propagator:
             values[late] = relaxed[:, states]
         values[~late] = self.jumps.entries(stored, times[~late], states, backwards=backwards)
         return Scaled(values)
+
+    def within_reach(self, states: Mask) -> Mask:
+        """The states that have a chance, however small, at any time after one of these."""
+        return reached(self.chain.rates.matrix(), np.flatnonzero(states))
 
     @property
     def most_ticks(self) -> float:

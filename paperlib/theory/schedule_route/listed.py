@@ -13,12 +13,10 @@ import numpy as np
 from paperlib._support.arrays import Number
 from paperlib._support.checks import Floats, Mask
 from paperlib._support.isolation import isolated
-from paperlib.numerics.propagation.propagator import Propagator
 from paperlib.numerics.scaled import Scaled
 from paperlib.system.problem import Problem
-from paperlib.system.rates import reached
 from paperlib.system.timetable import Timetable
-from paperlib.theory.schedule_route.passes import Origin, Passes, Undetected
+from paperlib.theory.schedule_route.passes import NO_SUPPORT, Origin, Passes, Undetected
 from paperlib.theory.schedule_route.watch import watch_of
 
 _LITTLE_LEFT = 1e-3  # of a row, which is then rescaled
@@ -127,7 +125,7 @@ class ListedPasses(Passes):
     def never(self, origin: Origin) -> Number:
         return gmpy2.exp(self._ledger(origin).log_never)
 
-    def visits(self, origin: Origin) -> tuple[Scaled, float]:
+    def visits(self, origin: Origin) -> tuple[Scaled, Number]:
         counts = np.arange(origin.waking, len(self.dates), dtype=float)
         return self.rows_before(origin, counts).sum(axis=0), 1.0
 
@@ -161,7 +159,7 @@ class ListedPasses(Passes):
 
     def support(self, origin: Origin, start: Scaled) -> tuple[float, float]:
         times, _ = self._possible_alarms(origin, start)
-        return min(times), max(times)
+        return (min(times), max(times)) if times else NO_SUPPORT
 
     def may_never_ring(self, origin: Origin, start: Scaled) -> bool:
         _, some_are_left = self._possible_alarms(origin, start)
@@ -176,17 +174,13 @@ class ListedPasses(Passes):
         for number in range(origin.waking, len(self.dates)):
             date = float(self.dates[number])
             if self.sleeps[number]:
-                possible = _within_reach(watch.asleep, possible)
+                possible = watch.asleep.within_reach(possible)
             if date > 0 and watch.alarm[possible].any():
                 times.append(date)
             possible = possible & (watch.miss > 0)
             if on:
-                possible = _within_reach(watch.awake, possible)
+                possible = watch.awake.within_reach(possible)
                 if watch.alarm[possible].any():
                     times += [date, date + on]
                 possible = possible & (watch.miss > 0)
         return times, bool(possible.any())
-
-
-def _within_reach(propagator: Propagator, states: Mask) -> Mask:
-    return reached(propagator.chain.rates.matrix(), np.flatnonzero(states))

@@ -21,7 +21,7 @@ from paperlib.theory.schedule_route.kinds import passes_of
 from paperlib.theory.schedule_route.listed import ListedPasses
 from paperlib.theory.schedule_route.passage_given import Alarm
 from paperlib.theory.schedule_route.passes import Instants, Passes
-from paperlib.theory.schedule_route.solver import ScheduledSolver, real_part
+from paperlib.theory.schedule_route.solver import LOG_FLOOR, ScheduledSolver, real_part
 
 _MOST_LOOKS = 300  # the curves cost the square of this
 
@@ -43,6 +43,7 @@ class ListedDelay(ScheduledSolver):
         self._watch = watch = passes.watch
         self.table = table
         self.n_levels = watch.n_levels
+        self.log_floor = LOG_FLOOR - math.log(crossing)
 
         # For a run that begins past the threshold, the delay is the detection time.
         self._begin_above = watch.start * watch.above
@@ -84,7 +85,7 @@ class ListedDelay(ScheduledSolver):
     @property
     def mass(self) -> Number:
         alarms = self._before_looks @ self._watch.alarm
-        return alarms[self._passes.dates > 0].sum().plain()
+        return alarms[self._passes.dates > 0].sum().number()
 
     @cached_property
     def never(self) -> Number:
@@ -101,7 +102,8 @@ class ListedDelay(ScheduledSolver):
 
     @property
     def earliest(self) -> float:
-        return 0.0 if self._some_begin_below else self._from_above.earliest
+        from_below = ScheduledDetection(self._problem, self._passes, self._uncrossed[0])
+        return 0.0 if from_below.earliest < np.inf else self._from_above.earliest
 
     @cached_property
     def latest(self) -> float:
@@ -129,7 +131,7 @@ class ListedDelay(ScheduledSolver):
     def moment(self, k: int) -> Number:
         unit = self.table.end or 1.0
         at_alarms = self._age_moments(k, unit) @ self._watch.alarm
-        return gmpy2.mpfr(unit) ** k * at_alarms.sum().plain()
+        return gmpy2.mpfr(unit) ** k * at_alarms.sum().number()
 
     def central_moments(self) -> list[Number]:
         if self._some_begin_below:

@@ -69,7 +69,7 @@ class Crossings:
             watch.awake, table.period, watch.above.astype(float), watch.awake, 0
         )
         share, size = Powers(until_crossing).visits(at_first)
-        return share, size / self._crossing
+        return share, float(size / self._crossing)
 
     def wait_moment(self, k: int) -> Scaled:
         """E[(W / period)^k; state at the waking], over the crossings in a sleep."""

@@ -10,6 +10,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import NamedTuple
 
+import gmpy2
 import numpy as np
 
 from paperlib._support.arrays import Number
@@ -19,6 +20,7 @@ from paperlib.numerics.scaled import LOG_SMALLEST, Scaled
 from paperlib.system.timetable import Timetable
 from paperlib.theory.schedule_route.watch import Watch
 
+NO_SUPPORT = (math.inf, 0.0)  # the first and the last time of an alarm, if none can come
 _LOG_SHRUNK = -20.0  # of a row's sum; below this, it pays to rescale the row
 
 
@@ -95,7 +97,7 @@ class Passes(ABC):
         """The chance of no alarm."""
 
     @abstractmethod
-    def visits(self, origin: Origin) -> tuple[Scaled, float]:
+    def visits(self, origin: Origin) -> tuple[Scaled, Number]:
         """The sum of the rows just before all wakings, as a row and a number that multiplies it."""
 
     @abstractmethod
@@ -111,7 +113,7 @@ class Passes(ABC):
 
     @abstractmethod
     def support(self, origin: Origin, start: Scaled) -> tuple[float, float]:
-        """The first and the last positive time at which an alarm is possible.
+        """The first and the last positive time at which an alarm is possible, or `NO_SUPPORT`.
 
         The origin's row may have lost states to underflow, so this takes the row at time 0 too.
         """
@@ -244,23 +246,23 @@ class Passes(ABC):
     def alarms_by_state(self, origin: Origin) -> Scaled:
         """The chance of an alarm in each state, in any window."""
         share, size = self.visits(origin)
-        return self.whole_window(share) * self.watch.alarm * size
+        return (self.whole_window(share) * self.watch.alarm).times(size)
 
-    def phase_moment(self, row: Scaled, k: int, unit: float) -> float:
+    def phase_moment(self, row: Scaled, k: int, unit: float) -> Number:
         """E[(U / unit)^k] over the alarms in one window, each a time U after its waking."""
         watch = self.watch
         on = self.table.on
         if on == 0:
-            return float((row @ watch.alarm).plain()) if k == 0 else 0.0
+            return (row @ watch.alarm).number() if k == 0 else 0.0
         if k == 0:
-            return float((row @ watch.awake.before(Scaled.of(watch.alarm), on)).plain())
+            return (row @ watch.awake.before(Scaled.of(watch.alarm), on)).number()
 
         def log_integrand(phase: Floats) -> Floats:
             log_density = watch.first_crossings(row, phase).sum(axis=1).log()
             return log_density + math.log(watch.rate_unit) + k * np.log(phase / unit)
 
         edges = doubling_edges(on, watch.fastest)
-        return float(np.exp(log_integrals(log_integrand, edges[:-1], edges[1:])).sum())
+        return gmpy2.exp(np.logaddexp.reduce(log_integrals(log_integrand, edges[:-1], edges[1:])))
 
     # Whole rows at any time.
 

@@ -21,7 +21,7 @@ from paperlib.numerics.powers.powers import Powers
 from paperlib.numerics.scaled import Scaled
 from paperlib.system.problem import Problem
 from paperlib.system.timetable import Timetable
-from paperlib.theory.schedule_route.passes import Origin, Passes, Undetected
+from paperlib.theory.schedule_route.passes import NO_SUPPORT, Origin, Passes, Undetected
 from paperlib.theory.schedule_route.watch import Watch
 
 _RAREST = 1e-120  # below this, chances that underflow in one period could add up to matter
@@ -67,12 +67,12 @@ class RepeatingPasses(Passes):
         return not self.watch.can_be_lost
 
     @cached_property
-    def ever_rings(self) -> Floats:
+    def ever_rings(self) -> Scaled:
         """The chance of an alarm, from each state just before a waking."""
         watch = self.watch
         if self.always_rings:
-            return np.append(np.ones(len(watch.states)), 0)
-        chances = self.powers.ever_taken().plain()
+            return Scaled.of(np.append(np.ones(len(watch.states)), 0))
+        chances = self.powers.ever_taken()
         too_rare = len(watch.states) > 0 and (watch.start @ chances).plain() < _RAREST
         if too_rare and not self._discount:
             raise AccuracyError(
@@ -83,7 +83,7 @@ class RepeatingPasses(Passes):
 
     @cached_property
     def _rings_after_this_window(self) -> Scaled:
-        return self._period.before(Scaled.of(self.ever_rings))
+        return self._period.before(self.ever_rings)
 
     def _log_in_later_windows(self, origin: Origin, before: Undetected) -> Floats:
         return before.logs((before.rows @ self._rings_after_this_window)[before.which])
@@ -93,22 +93,26 @@ class RepeatingPasses(Passes):
         return before.logs(chances)
 
     def chance(self, origin: Origin) -> Number:
-        return (origin.rows[0] @ self.ever_rings).plain()
+        return (origin.rows[0] @ self.ever_rings).number()
 
     def never(self, origin: Origin) -> Number:
         if self.always_rings:
             return 0.0
         share, size = self.visits(origin)
-        lost = origin.rows[0, -1] + self._period.after(share)[-1] * size
-        return float(lost.plain())
+        lost = origin.rows[0, -1] + self._period.after(share)[-1].times(size)
+        return gmpy2.exp(float(lost.trusted_log()))
 
     def may_never_ring(self, origin: Origin, start: Scaled) -> bool:
-        return bool(self.never(origin))
+        if self.always_rings:
+            return False
+        return bool(self.watch.asleep.within_reach(start.log() > -np.inf)[-1])
 
-    def visits(self, origin: Origin) -> tuple[Scaled, float]:
+    def visits(self, origin: Origin) -> tuple[Scaled, Number]:
         return self.powers.visits(origin.rows[0])
 
     def support(self, origin: Origin, start: Scaled) -> tuple[float, float]:
+        if not start[:-1].any():
+            return NO_SUPPORT
         first = float(self.table.waking(origin.waking))
         only_a_look_at_zero = first == 0 and self.table.on == 0
         earliest = self.table.period if only_a_look_at_zero else first

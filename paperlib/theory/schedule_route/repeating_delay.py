@@ -24,7 +24,12 @@ from paperlib.theory.schedule_route.detection import ScheduledDetection
 from paperlib.theory.schedule_route.missed_crossings import Crossings
 from paperlib.theory.schedule_route.passes import Origin
 from paperlib.theory.schedule_route.repeating import BROAD, RepeatingPasses
-from paperlib.theory.schedule_route.solver import ScheduledSolver, almost_fixed, real_part
+from paperlib.theory.schedule_route.solver import (
+    LOG_FLOOR,
+    ScheduledSolver,
+    almost_fixed,
+    real_part,
+)
 
 _BLURRED = 1e-9  # the chance of a crossing within the spacing of floats at a wait
 _SHARPEST = 1e-6  # a standard deviation over the mean; below this, the rounding of a wait shows
@@ -49,6 +54,7 @@ class RepeatingDelay(ScheduledSolver):
         self._watch = watch = passes.watch
         self.table = table
         self.n_levels = watch.n_levels
+        self.log_floor = LOG_FLOOR - math.log(crossing)
         self._cycle = replace(table, first=0.0)  # cuts a delay into periods and a rest
         self._unseeable = np.delete(entering, watch.states).sum()
 
@@ -78,6 +84,14 @@ class RepeatingDelay(ScheduledSolver):
     @cached_property
     def never(self) -> Number:
         return self._unseeable + self._from_above.never + self._passes.never(self._after_wait())
+
+    @property
+    def may_never_end(self) -> bool:
+        if self._unseeable or self._from_above.may_never_end:
+            return True
+        entered = np.zeros(len(self._watch.start))
+        entered[self._crossings.entrances] = self._crossings.exist
+        return self._passes.may_never_ring(self._after_wait(), Scaled.of(entered))
 
     @property
     def earliest(self) -> float:
@@ -165,7 +179,7 @@ class RepeatingDelay(ScheduledSolver):
         problem = self._problem
         crossings = self._crossings
         discounted = RepeatingPasses(problem, self.table, problem.alarm > 0, real_part(s))
-        column = Scaled.of(discounted.ever_rings)
+        column = discounted.ever_rings
 
         def log_integrand(waits: Floats) -> Floats:
             asleep = discounted.watch.asleep
@@ -175,7 +189,7 @@ class RepeatingDelay(ScheduledSolver):
         total = self.atom + self._from_above.chance_under(discounted)
         if crossings.exist:
             log_waited = self._log_integral(log_integrand, np.empty(0), discounted.watch.fastest)
-            total += math.exp(log_waited) * crossings.densest
+            total += gmpy2.exp(float(log_waited)) * crossings.densest
         return float(total / unit)
 
     def has_density(self, t: Floats) -> Mask:
@@ -210,7 +224,7 @@ class RepeatingDelay(ScheduledSolver):
         after_a_wait = partial(
             self._log_over_waits,
             awake=partial(passes.log_pending, negligible=LOG_SMALLEST),
-            asleep=partial(passes.powers.before, Scaled.of(passes.ever_rings)),
+            asleep=partial(passes.powers.before, passes.ever_rings),
         )
         return self._curve(t, self._from_above.log_pending(t, negligible), after_a_wait)
 
@@ -250,7 +264,9 @@ class RepeatingDelay(ScheduledSolver):
 
         on_wakings = self._waits_ending_on_wakings(whole, rest)
         kinks = np.concatenate([on_wakings, on_wakings - table.on, on_wakings[-1:] + table.off])
-        return float(self._log_integral(log_integrand, kinks))
+        # A kink within rounding of the end of a sleep is that end, with no sliver between them.
+        from_an_end = np.minimum(abs(kinks - table.off), abs(kinks - table.first))
+        return float(self._log_integral(log_integrand, kinks[from_an_end > table.rounding(delay)]))
 
     def _log_density_at_wakings(self, delay: float) -> float:
         """The part of the density that comes from alarms at the very time of a waking."""

@@ -10,6 +10,8 @@ from paperlib._support.checks import AccuracyError, Floats, Mask
 from paperlib.numerics.scaled import LOG_SMALLEST
 from paperlib.theory.solver import Solver
 
+# Terms under exp(LOG_SMALLEST) are dropped, so a sum of many must lie well above that: 1e-400.
+LOG_FLOOR = LOG_SMALLEST + 69
 _NARROWEST = 1e-5  # of a variance over the mean square; below this, too much has cancelled
 
 
@@ -17,6 +19,7 @@ class ScheduledSolver(Solver):
     """A law whose cdf may jump at the wakings of `table`."""
 
     stepped = True
+    log_floor = LOG_FLOOR
 
     @abstractmethod
     def central_moments(self) -> list[Number]:

@@ -1,0 +1,98 @@
+"""Under a schedule, an event whose whole chance is too small for a float is right or refused."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import paperlib as pl
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*start .*is already")
+
+DECAY = pl.BirthDeath([0, 0], [0, 1])  # from level 1, it is still there with the chance exp(-t)
+RATIO = 0.5 * np.exp(-1)  # the chance that a look misses it, and that it lasts until the next
+
+
+def snapshots_from(first):
+    return pl.PeriodicSensor.snapshots(1, offset=first, sensitivity=0.5)
+
+
+def inspections_from(first):
+    return pl.Inspections(first + np.arange(40), sensitivity=0.5)
+
+
+def steps_past_a_trap(count):
+    """Each step up wins its race against a trap once in a thousand times."""
+    rates = np.diag(np.ones(count + 1), 1)
+    rates[count, -1] = 0
+    rates[:count, -1] = 999
+    return pl.MarkovChain(rates, level=[*range(count + 1), -1])
+
+
+@pytest.mark.parametrize("ask", [pl.first_detection, pl.delay])
+@pytest.mark.parametrize("looks_from", [snapshots_from, inspections_from])
+@pytest.mark.parametrize("first", [690, 720, 740, 760, 900])
+def test_given_an_alarm_the_number_of_looks_is_geometric(ask, looks_from, first):
+    T = ask(DECAY, looks_from(first), threshold=1, start=1)
+    assert_allclose(T.logcdf(np.inf), np.log(0.5 / (1 - RATIO)) - first, rtol=1e-12)
+    given = T.conditional()
+    assert_allclose(given.sf(first + np.array([0.5, 3.5])), [RATIO, RATIO**4], rtol=1e-9)
+    assert_allclose(given.mean(), first + RATIO / (1 - RATIO), rtol=1e-9)
+    assert_allclose(given.var(), RATIO / (1 - RATIO) ** 2, rtol=1e-9)
+    assert_allclose(given.splitting(), [0, 1], rtol=1e-9)
+    s = 0.01
+    transform = np.exp(-s * first) * (1 - RATIO) / (1 - RATIO * np.exp(-s))
+    assert_allclose(given.laplace(s), transform, rtol=1e-9)
+
+
+@pytest.mark.parametrize("ask", [pl.first_detection, pl.delay])
+@pytest.mark.parametrize("looks_from", [snapshots_from, inspections_from])
+@pytest.mark.parametrize("first", [985, 1040, 5000])
+def test_a_still_rarer_alarm_is_not_taken_for_an_impossible_one(ask, looks_from, first):
+    T = ask(DECAY, looks_from(first), threshold=1, start=1)
+    assert (T.probability, T.sf(first), T.logcdf(first - 1)) == (0, 1, -np.inf)
+    with pytest.raises(pl.AccuracyError, match="too small even for logcdf"):
+        T.logcdf(first)
+    with pytest.raises(pl.AccuracyError, match="too rare to condition on"):
+        T.conditional()
+
+
+@pytest.mark.parametrize("ask", [pl.first_detection, pl.delay])
+@pytest.mark.parametrize(
+    "sensor", [pl.Inspections([0]), pl.Inspections([1], sensitivity=0), pl.Sensor(0, 1)]
+)
+@pytest.mark.parametrize("start", [0, [0.7, 0.2, 0.1, 0, 0, 0, 0]])
+def test_an_impossible_alarm_has_the_chance_0_exactly(ask, sensor, start):
+    sensor_start = "inactive" if isinstance(sensor, pl.Sensor) else "active"
+    process = pl.models.binding(6, 0.3, 0.7)
+    T = ask(process, sensor, threshold=4, start=start, sensor_start=sensor_start)
+    t = [0, 2, np.inf]
+    assert (T.sf(t) == 1).all()
+    assert (T.logcdf(t) == -np.inf).all()
+    with pytest.raises(ValueError, match="has probability 0"):
+        T.conditional()
+
+
+@pytest.mark.parametrize("ask", [pl.first_detection, pl.delay])
+def test_a_lost_chance_of_never_is_not_left_out_of_logsf(ask):
+    """From level 5, five steps down against the odds lead to a trap. That has the chance 1e-500."""
+    process = pl.BirthDeath([0, 1, 1, 1, 1, 0], [0] + [1e-100] * 5)
+    T = ask(process, snapshots_from(1), threshold=5, start=5)
+    assert_allclose(T.logsf(100.5), 100 * np.log(0.5), rtol=1e-9)
+    with pytest.raises(pl.AccuracyError, match="too small even for logsf"):
+        T.logsf(3000.5)
+
+
+@pytest.mark.parametrize("sensor", [pl.Inspections([5, 6]), pl.PeriodicSensor.snapshots(5)])
+@pytest.mark.parametrize("steps", [104, 107, 200])
+def test_the_delay_after_a_crossing_that_no_float_holds(sensor, steps):
+    process = steps_past_a_trap(steps)
+    with pytest.raises(pl.AccuracyError, match="use a PhaseTypeSensor"):
+        pl.delay(process, sensor, threshold=steps)
+    spell = pl.PhaseType.erlang(2, mean=1)
+    advised = pl.PhaseTypeSensor(on=spell, off=spell)
+    assert 0 < pl.delay(process, advised, threshold=steps).mean() < 1
+
+
+def test_a_passage_keeps_such_a_chance():
+    T = pl.first_passage(steps_past_a_trap(200), threshold=200)
+    assert_allclose(T.logcdf([10, np.inf]), 200 * np.log(1e-3), rtol=1e-12)
