@@ -18,9 +18,8 @@ from paperlib.inference.groups import Group
 from paperlib.inference.likelihood import Likelihood
 from paperlib.inference.limits import LimitMetError, Limits, found_from
 from paperlib.inference.observations import Bounds
-from paperlib.inference.placing import place
+from paperlib.inference.pooling import place_together, same_models
 from paperlib.inference.profile_likelihood import Cost
-from paperlib.system.observations import Observations
 from paperlib.system.problem import Problem
 from paperlib.theory.log_chances import Law
 
@@ -81,7 +80,7 @@ class Placed(NamedTuple):
     @classmethod
     def of(cls, groups: list[Group], resolution: float | None, laws: list[Law]) -> "Placed":
         """How the data were recorded is decided for as many of them at once as can be."""
-        bounds, notes = _placed_runs(groups, resolution, laws)
+        bounds, notes = place_together(groups, resolution, laws)
         tables = [law.timetable for law in laws]
         entries, decision = place_entries([group.entry for group in groups], bounds, tables)
         problems = [law.problem for law in laws]
@@ -96,7 +95,7 @@ class Placed(NamedTuple):
             return cls.of(groups, resolution, laws)
         data = [(repr(x.label), *(part.tobytes() for part in (*x.runs, x.entry))) for x in groups]
         jumps = [(law.timetable, law.may_end_at_once) for law in laws]
-        key = repr(resolution), *data, *jumps, *map(tuple, _same_models(laws))
+        key = repr(resolution), *data, *jumps, *map(tuple, same_models(laws))
         placed = _PLACED.get(key)
         if placed is None:
             if len(_PLACED) >= _MOST_PLACED:
@@ -106,57 +105,6 @@ class Placed(NamedTuple):
 
 
 _PLACED: dict[Hashable, Placed] = {}
-
-
-def _placed_runs(
-    groups: list[Group], resolution: float | None, laws: list[Law]
-) -> tuple[list[Bounds], list[str]]:
-    """Groups that differ in nothing but their labels are placed as one."""
-    bounds: dict[int, Bounds] = {}
-    notes: list[str] = []
-    for same_model in _same_models(laws):
-        apart = _time_limits_differ([groups[i] for i in same_model])
-        for members in [[i] for i in same_model] if apart else [same_model]:
-            together = _joined([groups[i] for i in members])
-            try:
-                placed, liberties = place(together.runs, resolution, laws[members[0]])
-            except ValueError as error:
-                raise type(error)(together.about(str(error))) from None
-            notes += map(together.about, liberties)
-            begin = 0
-            for i in members:
-                end = begin + len(groups[i].entry)
-                bounds[i] = Bounds(placed.lower[begin:end], placed.upper[begin:end])
-                begin = end
-    return [bounds[i] for i in range(len(groups))], notes
-
-
-def _same_models(laws: list[Law]) -> list[list[int]]:
-    """The numbers of the laws, in sets that share a process and a schedule."""
-    if len(laws) == 1:
-        return [[0]]
-    sets: dict[Hashable, list[int]] = {}
-    for number, law in enumerate(laws):
-        key = law.timetable, law.may_end_at_once, law.problem.rates.rate.tobytes()
-        sets.setdefault(key, []).append(number)
-    return list(sets.values())
-
-
-def _time_limits_differ(groups: list[Group]) -> bool:
-    """Whether some group's runs were given up at another time than those of all together."""
-    if len(groups) == 1:
-        return False
-    limits = {Bounds.of(group.runs).time_limit for group in groups} - {math.inf}
-    return bool(limits - {Bounds.of(_joined(groups).runs).time_limit})
-
-
-def _joined(groups: list[Group]) -> Group:
-    if len(groups) == 1:
-        return groups[0]
-    times = np.concatenate([group.runs.times for group in groups])
-    censored = np.concatenate([group.runs.censored for group in groups])
-    entry = np.concatenate([group.entry for group in groups])
-    return Group(None, Observations(times, censored), entry)
 
 
 class Study(NamedTuple):

@@ -4,6 +4,7 @@ import inspect
 import math
 import textwrap
 from collections.abc import Callable, Hashable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from statistics import NormalDist
 from typing import Any, NamedTuple
@@ -31,6 +32,7 @@ from paperlib.theory.log_chances import Law
 from paperlib.theory.times import first_detection, first_passage
 
 _DOUBTFUL = 0.01  # a goodness of fit below this sends the search to other starts
+_HAIR = 1e-13
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -172,8 +174,15 @@ def fit(
             raise TypeError(f"model must return (process, sensor), got {checks.shown(pair)}")
         return pair
 
-    question = threshold, start, sensor_start, direction
-    laws = [Law(group.problem(*system_at(group.label, origin), *question)) for group in data]
+    def laws_at(x: Floats) -> list[Law]:
+        question = threshold, start, sensor_start, direction
+        return [Law(group.problem(*system_at(group.label, x), *question)) for group in data]
+
+    laws = laws_at(origin)
+    if groups is not None and len(origin) > 1:
+        # Groups with parameters of their own may share a guess. A hair away, their models differ.
+        with suppress(ValueError):  # the guess may lie on a limit
+            laws = laws_at(origin - _HAIR * np.arange(len(origin)))
     experiments, liberties = Placed.of(data, resolution, laws)
     study, found, highest = _best_fit_within_limits(Study.of(experiments, system_at, origin), z)
     best, _, edges = found.optimum

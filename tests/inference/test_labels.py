@@ -24,6 +24,13 @@ def rounded_with_a_time_limit(times):
     return {"times": np.where(censored, 5.2, times.round()), "censored": censored, "resolution": 1}
 
 
+def rounded_with_limits_at_random(times):
+    limits = np.random.default_rng(1).choice([1.2, 2.2, 3.2], len(times))
+    censored = times > limits
+    recorded = np.where(censored, limits, times.round())
+    return {"times": recorded, "censored": censored, "resolution": 1}
+
+
 def rows_from_zero(times):
     upper = np.maximum(np.ceil(times), 1)
     rows = np.column_stack([upper - 1, upper])
@@ -37,9 +44,16 @@ def by_a_late_clock(times):
 
 @pytest.mark.parametrize("sensor", [snapshots(1), pl.PeriodicSensor(0.4, 0.6), pl.Sensor(1, 1)])
 @pytest.mark.parametrize(
-    "recorded", [entering_at_a_look, rounded_with_a_time_limit, rows_from_zero, by_a_late_clock]
+    "recorded",
+    [
+        entering_at_a_look,
+        rounded_with_a_time_limit,
+        rounded_with_limits_at_random,
+        rows_from_zero,
+        by_a_late_clock,
+    ],
 )
-@pytest.mark.parametrize("groups", [2, 15])
+@pytest.mark.parametrize("groups", [2, 15, 60])
 def test_labels_that_the_model_ignores_change_nothing(sensor, recorded, groups):
     question = {"threshold": 3, "start": EITHER_SIDE}
     data = recorded(pl.simulate(PROCESS, sensor, **question, n=60, seed=1).detection) | question
@@ -51,6 +65,33 @@ def test_labels_that_the_model_ignores_change_nothing(sensor, recorded, groups):
     assert np.isfinite(expected)
     assert_allclose(found, expected, rtol=1e-10)
     assert len(labelled) == len(alone)
+
+
+def given_up_at(limit, runs, seed):
+    times = pl.simulate(PROCESS, pl.Sensor(1, 1), threshold=3, n=runs, seed=seed).detection
+    return np.where(times > limit, limit, times.round()), times > limit
+
+
+def test_a_group_that_was_plainly_given_up_sooner_keeps_its_own_time_limit():
+    def log_likelihood(times, censored, groups=None):
+        ask = {"censored": censored, "groups": groups, "resolution": 1, "threshold": 3}
+        return pl.log_likelihood(PROCESS, pl.Sensor(1, 1), times, **ask)
+
+    short = given_up_at(2.2, 100, seed=1)
+    long = given_up_at(5.2, 100, seed=2)
+    together = log_likelihood(*np.hstack([short, long]), groups=[0] * 100 + [1] * 100)
+    assert_allclose(together, log_likelihood(*short) + log_likelihood(*long), rtol=1e-12)
+
+
+def test_small_groups_with_rates_of_their_own_keep_their_own_time_limits():
+    def model(label, a, b):
+        return pl.models.binding(6, b if label else a, 1), pl.Sensor(1, 1)
+
+    times, censored = np.hstack([given_up_at(3.2, 12, seed=1), given_up_at(5.2, 12, seed=2)])
+    ask = {"censored": censored, "groups": [0] * 12 + [1] * 12, "resolution": 1, "threshold": 3}
+    found = pl.fit(model, times, guess={"a": 0.5, "b": 0.5}, **ask)
+    expected = pl.log_likelihood(found.process, found.sensor, times, **ask)
+    assert_allclose(found.log_likelihood, expected, rtol=1e-12)
 
 
 def test_the_look_at_entry_is_decided_once_for_groups_with_different_models():
