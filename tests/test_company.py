@@ -11,10 +11,11 @@ from concurrent.futures import Executor, Future, ThreadPoolExecutor
 import gmpy2
 import numpy as np
 import pytest
+from numba.core.caching import FunctionCache
 from numpy.testing import assert_allclose, assert_array_equal
 
 import paperlib as pl
-from paperlib._support import jit
+from paperlib._support import code_cache, jit
 
 BINDING, SENSOR = pl.models.binding(20, 0.1, 1), pl.Sensor(1, 1)
 
@@ -202,6 +203,21 @@ def test_what_a_signal_handler_raises_in_compiled_code_arrives_as_itself(monkeyp
     monkeypatch.setattr(jit, "_compiled_file", lambda module: {"interrupted": interrupted})
     with pytest.raises(kind):
         jit.kernel()(interrupted)()
+
+
+@pytest.mark.parametrize("step", ["load_overload", "save_overload"])
+def test_what_a_signal_handler_raises_is_not_taken_for_a_damaged_cache(monkeypatch, step):
+    def ring(*_):
+        raise TimeoutError
+
+    monkeypatch.setattr(FunctionCache, step, lambda *_: signal.raise_signal(signal.SIGINT))
+    cache = code_cache._ForgivingCache(ring)
+    usual = signal.signal(signal.SIGINT, ring)
+    try:
+        with pytest.raises(TimeoutError):
+            getattr(cache, step)(None, None)
+    finally:
+        signal.signal(signal.SIGINT, usual)
 
 
 @pytest.mark.slow

@@ -14,6 +14,7 @@ from paperlib.system.sensors import AnySensor
 
 Label = str | None  # None stands for all the runs of a file that has no groups
 _MOST_GROUPS = 200
+_FITTED_IF_GIVEN = ("sensitivity", "reset", "resume_rate")
 
 
 class Groups:
@@ -106,11 +107,13 @@ class Groups:
                 "are both fixed; give a --model, a --reset, a --sensitivity, or a sensor that "
                 "switches at random"
             )
-        remark = ""
-        if options.rates:
-            remark = "; the rates in a table are fixed, so to fit them give a --model"
         for name in self._free or [""]:
             if name not in adjustable:
+                remark = ""
+                if name in _FITTED_IF_GIVEN and name not in setting.values:
+                    remark = f"; to fit it, give a first guess with --{name.replace('_', '-')}"
+                elif options.rates:
+                    remark = "; the rates in a table are fixed, so to fit them give a --model"
                 raise ValueError(
                     f"{'--each' if name in self._each else '--free'} must be one of "
                     f"{', '.join(map(repr, adjustable))}, got {name!r}{remark}"

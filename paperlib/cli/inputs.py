@@ -115,10 +115,16 @@ def _model_values(
     split = [pair.partition("=") for word in pairs for pair in word.split()]
     values = {name: known[name] for name in names if name in known}
     split = [pair for pair in split if pair[0] not in values]
-    if sorted([*values, *(name for name, _, _ in split)]) != sorted(names):
+    texts: dict[str, str] = {}
+    for name, _, text in split:
+        if texts.setdefault(name, text) != text:
+            raise ValueError(
+                f"--model has {name} twice, as {texts[name]} and as {text}; give it once"
+            )
+    if sorted([*values, *texts]) != sorted(names):
         wanted = " ".join(f"{name}=..." for name in names)
         raise ValueError(f"--model {model} needs {wanted}, got {' '.join(pairs) or 'nothing'}")
-    for name, _, text in split:
+    for name, text in texts.items():
         try:
             values[name] = number(text)
         except ValueError:

@@ -53,6 +53,18 @@ def test_any_other_option_with_two_values_is_refused(run, options):
     assert f"{options.split()[0]}: given twice" in run(f"{DETECT} {options}", 2)
 
 
+def test_a_parameter_of_the_model_may_be_said_again_but_not_changed(run):
+    assert run(f"{DETECT} --model N=2 --json") == run(f"{DETECT} --json")
+    assert "has N twice, as 2 and as 3" in run(f"{DETECT} --model N=3", 2)
+
+
+def test_a_sensitivity_is_fitted_from_a_first_guess(run):
+    Path("looks.csv").write_text("time\n3\n8\n2\n12\n5\n9\n")
+    command = f"fit looks.csv {MODEL} --every 1 --free sensitivity --json"
+    assert "give a first guess with --sensitivity" in run(command, 2)
+    assert list(run(f"{command} --sensitivity 0.5")["estimate"]) == ["sensitivity"]
+
+
 def test_the_file_is_still_required(run):
     assert "required: times" in run(f"fit {FIT} --by site", 2)
 
