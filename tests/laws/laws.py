@@ -54,6 +54,12 @@ def chances_are_chances(subject):
     assert cdf[0] == 0
 
 
+def in_the_end_nothing_is_left(subject):
+    T = subject.T
+    t = np.array([1e20 * subject.times[-1], 1e300])
+    close(curves(T, t), curves(T, np.full(2, np.inf)))
+
+
 def the_parts_add_up(subject):
     T, t = subject.T, subject.times
     assert (T.splitting() >= 0).all()
@@ -210,6 +216,7 @@ def the_logarithms_agree_with_the_curves(subject):
 
 LAWS_GIVEN = [
     chances_are_chances,
+    in_the_end_nothing_is_left,
     the_density_is_the_slope_of_the_cdf,
     the_quantiles_invert_the_curves,
     the_unit_of_time_changes_nothing_else,

@@ -110,7 +110,7 @@ def test_a_start_past_the_threshold_in_a_process_that_is_slow_for_its_unit_of_ti
 def test_a_time_at_which_everything_has_underflown():
     keywords = question(networks.sir(30), 10, sensor=snapshots(20))
     for law in (pl.first_detection(**keywords), pl.delay(**keywords)):
-        assert law.conditional().sf(1e9) == 0
+        assert not law.conditional().sf([1e9, 1e25, 1e300]).any()
 
 
 @pytest.mark.parametrize("period", [30, 1e9])

@@ -53,7 +53,7 @@ class Powers:
         later = Scaled.zeros(len(periods), self.period.size)
         taken = Scaled.zeros(len(periods))
         late = periods >= (lumped.begin if lumped else np.inf)
-        for count in np.unique(periods[~late]).astype(int).tolist():
+        for count in map(int, np.unique(periods[~late])):  # they may not fit NumPy's integers
             some = periods == count
             own = slice(None) if shared else some
             later[some] = Scaled(orbit.vector(count)[own])
