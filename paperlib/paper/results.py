@@ -119,11 +119,13 @@ def tail(
         rate = _decay_rate(eq, on_the_way, 2 * digits // 3)
         # At a small distance d from a single pole, d D is the amplitude, apart from terms in d.
         # Near a repeated pole it grows without limit instead.
-        distances = rate / 10 ** (digits // 4), rate / 10 ** (digits // 3)
-        near, nearer = (d * eq(d - rate).detection for d in distances)
+        short = rate / 10 ** (digits // 4)
+        shorter = rate / 10 ** (digits // 3)
+        near, nearer = (d * eq(d - rate).detection for d in (short, shorter))
         if abs(nearer) > 2 * abs(near):
             raise AccuracyError("there is no single slowest pole; use first_detection(...).logpdf")
-        return [rate, nearer]
+        # The line through the two values leaves out the first such term, which may dwarf A.
+        return [rate, (nearer * short - near * shorter) / (short - shorter)]
 
     rate, amplitude = settled(at_the_pole, chain.rates.data.tolist())
     return rate, amplitude

@@ -149,6 +149,14 @@ def test_a_level_that_cannot_be_reached_has_no_say_in_the_tail():
     assert_allclose(paper.tail(process, pl.Sensor(2, 1), threshold=2, start=1)[0], 1, rtol=1e-12)
 
 
+def test_a_tail_whose_amplitude_is_dwarfed_by_the_rest_of_the_density():
+    """Only the runs that slip down one rare step reach the slow level 0."""
+    process = pl.BirthDeath([0.1, 1, 0], [0, 1e-150, 0])
+    question = {"threshold": 2, "start": 1}
+    expected = pl.first_detection(process, pl.Sensor(2, 1), **question).tail()
+    assert_allclose(paper.tail(process, pl.Sensor(2, 1), **question), expected, rtol=1e-9)
+
+
 def test_a_timer_is_sent_to_the_engine():
     for process in (BINDING, BINDING.with_reset(1)):
         with pytest.raises(TypeError, match=r"for any other sensor, use first_detection$"):
