@@ -194,7 +194,8 @@ def _outlines(ax: Axes, artist: Any) -> Iterator[tuple[str, Any, Any]]:
         corners = [np.asarray(path.vertices) for path in artist.get_paths()]
         halves = [(x[1 : len(x) // 2], x[-2 : len(x) // 2 : -1]) for x in corners]
     elif isinstance(artist, LineCollection):
-        halves = [(x[:1], x[1:]) for x in map(np.asarray, artist.get_segments())]
+        segments = [np.asarray(path.vertices) for path in artist.get_paths()]
+        halves = [(x[:1], x[1:]) for x in segments]
     else:
         yield from _across(ax, artist)
         return

@@ -1,6 +1,7 @@
 """The schematic drawings: a path under its sensor, and a Markov chain as circles and arrows."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,37 @@ from matplotlib.patches import Circle, FancyArrowPatch
 from numpy.typing import ArrayLike
 
 from paperlib.plotting import style
-from paperlib.simulation.paths import Path
+from paperlib.simulation.paths import Path, simulate_path
+from paperlib.system.processes import MarkovChain
+from paperlib.system.sensors import Sensor
 
 FILLS = {"plain": "white", "active": "#CDEBDF", "inactive": "#E4E4E4", "detected": "#F5D35C"}
 _RADIUS = 0.27
+_MOST_EVENTS = 50_000  # of a path; more would only blacken the picture
+
+
+def path_to_draw(
+    process: MarkovChain, sensor: Sensor, *, threshold: int, seed: int, margin: float
+) -> Path:
+    """One run until a little after its alarm; or its beginning, if the alarm is very late.
+
+    Args:
+        process: What is watched.
+        sensor: What watches it.
+        threshold: The level m.
+        seed: Picks the run.
+        margin: How far the path goes on, as a multiple of the time of the alarm.
+
+    Returns:
+        The path, as from `simulate_path`.
+    """
+    run = partial(simulate_path, process, sensor, threshold=threshold, seed=seed)
+    fastest = abs(process.generator).max() + max(sensor.alpha, sensor.beta)
+    longest = _MOST_EVENTS / fastest
+    alarm = run(duration=longest).detection
+    if alarm > longest:
+        print(f"This run has no alarm by t = {longest:.3g}, so only its beginning is drawn.")
+    return run(duration=min(margin * alarm, longest))
 
 
 def draw_path(ax: Axes, path: Path, threshold: int) -> None:

@@ -95,6 +95,13 @@ def test_named_bands_bars_and_reference_lines_are_in_the_table():
     }
 
 
+def test_a_bar_with_no_end_does_not_spoil_the_table():
+    ax = Figure().subplots()
+    ax.vlines([1, 2], 3, [np.inf, 5], gid="error")
+    x, y = store.plotted(ax.figure)["error, upper"]
+    assert (x[-1], y[-1]) == (2, 5)
+
+
 def test_a_readers_style_and_width_are_kept(tmp_path):
     (tmp_path / "journal.mplstyle").write_text("axes.spines.top: True")
     with matplotlib.rc_context({"font.size": 7}):

@@ -102,6 +102,22 @@ def test_legal_values_at_the_edge(name, given, said, tmp_path):
     assert said in run(name, tmp_path, **given, n_samples="10**5")[0]
 
 
+@pytest.mark.parametrize(
+    ("name", "given"),
+    [
+        ("accuracy", {"lam": 0.454, "alpha": 2.41, "beta": 0.509}),  # a very thin tail
+        ("conditional_passage", {"lam": 0.369, "threshold": 3}),  # a very late alarm
+        ("continuous", {"a": 9.0, "a_ou": 4.43}),  # past the usual walls, and on too coarse a grid
+        ("fig1", {"lam": 0.001}),  # no alarm within any path that could be drawn
+        ("from_scratch", {"lam": 0.036, "threshold": 6}),  # a rare alarm
+    ],
+)
+def test_a_chapter_far_from_its_own_values(name, given, tmp_path):
+    executed = notebooks.execute(notebooks.find(name), tmp_path, given, timeout=900)
+    assert [x.text for x in notebooks.outputs(executed) if x.get("name") == "stderr"] == []
+    assert list(tmp_path.glob("*.png"))
+
+
 def test_no_line_of_figure_2_begins_or_ends_in_mid_air(tmp_path):
     printed, _ = run("fig2", tmp_path, thresholds=[12, 20], sensors=[1, 1], n_samples=1000)
     assert "Open symbols: 1,000 simulated runs" in printed
