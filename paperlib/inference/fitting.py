@@ -32,7 +32,7 @@ from paperlib.theory.log_chances import Law
 from paperlib.theory.times import first_detection, first_passage
 
 _DOUBTFUL = 0.01  # a goodness of fit below this sends the search to other starts
-_HAIR = 1e-13
+_HAIR = 1e-13  # of a parameter; enough to change its last digits
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -143,7 +143,8 @@ def fit(
             The model is then called as `model(label, **parameters)`, and `threshold` and `start`
             may be dicts by label. The fit of each group is tested, so a label must not depend on
             how its run ended: for `Inspections`, give the dates that were planned. Labels that
-            look the same, such as an é typed in two ways, are one group.
+            look the same, such as an é typed in two ways, are one group. Labels that the model
+            ignores change nothing, unless one group was plainly given up sooner than the others.
         entry: The time from which each run was watched, if it would not be in the data had it ended
             sooner. One number is a dead time. A look at that very time counts as watched if any
             run of any group was detected at such a look, and a warning says which was decided.

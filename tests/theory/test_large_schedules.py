@@ -107,6 +107,14 @@ def test_a_start_past_the_threshold_in_a_process_that_is_slow_for_its_unit_of_ti
     assert T.mean() == pytest.approx(2e15, rel=1e-12)
 
 
+def test_a_front_that_sweeps_past_is_not_taken_for_a_well():
+    """The first look after the crossing comes within a period, and one look in 1e9 rings."""
+    period = 3.0222215293612824
+    sensor = snapshots(period, offset=period, sensitivity=1e-9)
+    D = pl.delay(pl.models.queue(700, 30, 0), sensor, threshold=478)
+    assert_allclose(D.mean(), period * (1e9 - 0.5), rtol=1e-9)
+
+
 def test_a_time_at_which_everything_has_underflown():
     keywords = question(networks.sir(30), 10, sensor=snapshots(20))
     for law in (pl.first_detection(**keywords), pl.delay(**keywords)):

@@ -98,5 +98,7 @@ def _shares(vectors: Floats, shapes: Floats, centres: list[int]) -> Floats:
 def _unexplained(vectors: list[Floats], shapes: Floats, centres: list[int]) -> Floats:
     """In each state, by how much the vectors miss being such mixtures; 0 if only by rounding."""
     wanted = np.array(vectors)
-    gap = abs(wanted - _shares(wanted, shapes, centres) @ shapes)
+    with np.errstate(over="ignore", invalid="ignore"):  # shapes may be all but 0 at their centres
+        gap = abs(wanted - _shares(wanted, shapes, centres) @ shapes)
+    gap[np.isnan(gap)] = np.inf
     return np.where(gap <= _TOLERANCE * wanted + UNDERFLOWN, 0, gap).max(axis=0)
