@@ -96,3 +96,13 @@ def test_the_delay_after_a_crossing_that_no_float_holds(sensor, steps):
 def test_a_passage_keeps_such_a_chance():
     T = pl.first_passage(steps_past_a_trap(200), threshold=200)
     assert_allclose(T.logcdf([10, np.inf]), 200 * np.log(1e-3), rtol=1e-12)
+
+
+def test_a_false_alarm_long_before_any_likely_crossing():
+    """The alarm itself is not rare. A true one would take 100 steps in very little time."""
+    gauge = pl.Inspections([0.1], sensitivity=np.full(101, 0.3))
+    T = pl.first_detection(pl.models.queue(100, 1, 0), gauge, threshold=100)
+    crossing = T.passage_given(0.1)
+    assert crossing.false_alarm == 1
+    with pytest.raises(ValueError, match="surely false"):
+        crossing.cdf(0.05)

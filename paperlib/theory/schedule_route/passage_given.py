@@ -142,9 +142,9 @@ class PassageGivenOnSchedule(PassageGiven):
         if not any_alarm.any():
             raise impossible(detection, level, "; its chance is 0, or too small for floats")
         self.false_alarm = float(alarm.false.share_of(any_alarm))
-        if not alarm.total.any():
-            return  # the alarm is surely false: there is no law, and `_given` says so
         if alarm.total.plain() < _RAREST:
+            if self.false_alarm == 1:
+                return  # there is no law of the crossing, and `_given` says so
             raise AccuracyError(f"td = {detection:g} is too rare to condition on; check its unit")
 
         self.atom = 1.0 if detection == 0 else float(alarm.on_time.share_of(alarm.total))
@@ -156,8 +156,11 @@ class PassageGivenOnSchedule(PassageGiven):
             self._at_start = min(float(self._before(np.zeros(1))[0]), 1.0)
 
     def _given(self, joint: Scaled) -> Floats:
-        if not self._alarm.total.any():
-            raise ValueError("this alarm is surely false, so there is no crossing before it")
+        if self._alarm.total.plain() < _RAREST:
+            raise ValueError(
+                "this alarm is surely false: a crossing before it has a chance of 0, or one "
+                "that is too small for floats"
+            )
         return joint.share_of(self._alarm.total)
 
     def _density(self, t: Floats) -> Floats:
