@@ -17,6 +17,7 @@ from paperlib.system.sensors import Sensor
 FILLS = {"plain": "white", "active": "#CDEBDF", "inactive": "#E4E4E4", "detected": "#F5D35C"}
 _RADIUS = 0.27
 _MOST_EVENTS = 50_000  # of a path; more would only blacken the picture
+_EVENTS_AFTER_AN_INSTANT_ALARM = 20
 
 
 def path_to_draw(
@@ -38,6 +39,8 @@ def path_to_draw(
     fastest = abs(process.generator).max() + max(sensor.alpha, sensor.beta)
     longest = _MOST_EVENTS / fastest
     alarm = run(duration=longest).detection
+    if alarm == 0:
+        return run(duration=_EVENTS_AFTER_AN_INSTANT_ALARM / fastest)
     if alarm > longest:
         print(f"This run has no alarm by t = {longest:.3g}, so only its beginning is drawn.")
     return run(duration=min(margin * alarm, longest))

@@ -109,6 +109,8 @@ def test_legal_values_at_the_edge(name, given, said, tmp_path):
         ("conditional_passage", {"lam": 0.369, "threshold": 3}),  # a very late alarm
         ("continuous", {"a": 9.0, "a_ou": 4.43}),  # past the usual walls, and on too coarse a grid
         ("fig1", {"lam": 0.001}),  # no alarm within any path that could be drawn
+        ("fig1", {"lam": 1e-9}),  # in floats, the generator is singular to within rounding
+        ("fig1", {"threshold": 0}),  # the start is itself a detecting state
         ("from_scratch", {"lam": 0.036, "threshold": 6}),  # a rare alarm
     ],
 )
@@ -116,6 +118,12 @@ def test_a_chapter_far_from_its_own_values(name, given, tmp_path):
     executed = notebooks.execute(notebooks.find(name), tmp_path, given, timeout=900)
     assert [x.text for x in notebooks.outputs(executed) if x.get("name") == "stderr"] == []
     assert list(tmp_path.glob("*.png"))
+
+
+@pytest.mark.parametrize("rate", ["lam", "alpha"])
+def test_figure_1_names_the_rate_that_leaves_it_no_mean(rate, tmp_path):
+    with pytest.raises(notebooks.CellError, match=f"give {rate} a small positive value"):
+        run("fig1", tmp_path, **{rate: 0})
 
 
 def test_no_line_of_figure_2_begins_or_ends_in_mid_air(tmp_path):
