@@ -112,6 +112,9 @@ def test_legal_values_at_the_edge(name, given, said, tmp_path):
         ("fig1", {"lam": 1e-9}),  # in floats, the generator is singular to within rounding
         ("fig1", {"threshold": 0}),  # the start is itself a detecting state
         ("from_scratch", {"lam": 0.036, "threshold": 6}),  # a rare alarm
+        ("moments_and_tail", {"lam": 1e-6}),  # a mean far beyond the usual step in s
+        ("moments_and_tail", {"lam": 30}),  # visits that hardly ever end
+        ("splitting", {"lam": 0.001, "k": 1000}),  # tiny chances, and a quick process
     ],
 )
 def test_a_chapter_far_from_its_own_values(name, given, tmp_path):
