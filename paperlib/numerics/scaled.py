@@ -79,6 +79,10 @@ class Scaled:
         exponent, mantissa = gmpy2.frexp(gmpy2.mpfr(number))
         return Scaled(np.ldexp(self.stored * float(mantissa), exponent))
 
+    def given(self, chance: Number) -> "Scaled":
+        """Divided by a chance that may lie outside the range of floats."""
+        return self.times(1 / gmpy2.mpfr(chance))
+
     def over(self, number: Number) -> Any:
         """Divided by a number that may lie outside the range of floats, as ordinary floats."""
         exponent, mantissa = gmpy2.frexp(gmpy2.mpfr(number))

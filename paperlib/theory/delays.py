@@ -16,7 +16,7 @@ from paperlib.theory.schedule_route.repeating_delay import RepeatingDelay
 from paperlib.theory.solver import Solver
 from paperlib.theory.titles import DELAY, Title
 
-_RAREST_CROSSING = 1e-300  # a schedule divides by this chance as a float
+_RAREST_CROSSING = 1e-315  # rarer runs may underflow beside the many that do not cross
 
 
 @isolated_members
@@ -119,8 +119,8 @@ def delay(
         )
     elif table.repeats:
         entering = passage.endings(crossing).reshape(-1, 2).sum(axis=1)  # over the sensor's phases
-        solver = RepeatingDelay(problem, table, float(crossing), entering)
+        solver = RepeatingDelay(problem, table, crossing, entering)
     else:
-        solver = ListedDelay(problem, table, float(crossing))
+        solver = ListedDelay(problem, table, crossing)
     probability = min(float(crossing), 1.0) if passage.never else 1.0
     return Delay(solver, Title(DELAY, problem), probability)

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import paperlib as pl
 
@@ -83,8 +84,25 @@ def test_a_lost_chance_of_never_is_not_left_out_of_logsf(ask):
 
 
 @pytest.mark.parametrize("sensor", [pl.Inspections([5, 6]), pl.PeriodicSensor.snapshots(5)])
-@pytest.mark.parametrize("steps", [104, 107, 200])
-def test_the_delay_after_a_crossing_that_no_float_holds(sensor, steps):
+@pytest.mark.parametrize("steps", [30, 60, 101, 104])
+def test_a_rare_crossing_waits_for_the_first_look(sensor, steps):
+    """A step that wins its race takes a thousandth of a unit of time, on average."""
+    D = pl.delay(steps_past_a_trap(steps), sensor, threshold=steps)
+    assert_allclose(D.mean(), 5 - steps / 1000, rtol=1e-9)
+
+
+@pytest.mark.parametrize("steps", [30, 60, 99, 104])
+@pytest.mark.parametrize("date", [0.002, 0.1])
+def test_a_rare_crossing_may_come_after_the_last_look(steps, date):
+    D = pl.delay(steps_past_a_trap(steps), pl.Inspections([date]), threshold=steps)
+    crossing = stats.gamma(steps, scale=1e-3)
+    assert_allclose(D.sf(1), crossing.sf(date), rtol=1e-9)
+    assert_allclose(D.cdf(1), crossing.cdf(date), rtol=1e-9)
+
+
+@pytest.mark.parametrize("sensor", [pl.Inspections([5, 6]), pl.PeriodicSensor.snapshots(5)])
+@pytest.mark.parametrize("steps", [107, 200])
+def test_the_delay_after_a_still_rarer_crossing_is_refused(sensor, steps):
     process = steps_past_a_trap(steps)
     with pytest.raises(pl.AccuracyError, match="use a PhaseTypeSensor"):
         pl.delay(process, sensor, threshold=steps)

@@ -29,7 +29,7 @@ _MOST_LOOKS = 300  # the curves cost the square of this
 class ListedDelay(ScheduledSolver):
     """T_d - T_f, given a crossing, whose chance is `crossing`."""
 
-    def __init__(self, problem: Problem, table: Timetable, crossing: float) -> None:
+    def __init__(self, problem: Problem, table: Timetable, crossing: Number) -> None:
         if table.on:
             raise TypeError("the delay is not available for windows at given dates; use simulate")
         if len(table.dates) > _MOST_LOOKS:
@@ -43,11 +43,11 @@ class ListedDelay(ScheduledSolver):
         self._watch = watch = passes.watch
         self.table = table
         self.n_levels = watch.n_levels
-        self.log_floor = LOG_FLOOR - math.log(crossing)
+        self.log_floor = LOG_FLOOR - float(gmpy2.log(crossing))
 
         # For a run that begins past the threshold, the delay is the detection time.
         self._begin_above = watch.start * watch.above
-        self._from_above = ScheduledDetection(problem, passes, self._begin_above / crossing)
+        self._from_above = ScheduledDetection(problem, passes, self._begin_above.given(crossing))
         self.stepped = self._begin_above.any()
 
         # The runs that have not yet crossed, as each sleep begins and after the last look.
@@ -71,7 +71,7 @@ class ListedDelay(ScheduledSolver):
             rows = older + new
             found.append(rows[k])
             rows = rows * watch.miss
-        return Scaled.stack(found) / self._crossing
+        return Scaled.stack(found).given(self._crossing)
 
     @cached_property
     def _before_looks(self) -> Scaled:
@@ -90,11 +90,13 @@ class ListedDelay(ScheduledSolver):
     @cached_property
     def never(self) -> Number:
         """Missed at the last look, or crossing only after it."""
+        # In this unit, both the chance 1 and that of the crossing are well within floats.
+        unit = gmpy2.sqrt(self._crossing)
         start = np.zeros(self._problem.rates.size)
-        start[self._watch.states] = (self._uncrossed[-1][:-1] / self._crossing).plain()
+        start[self._watch.states] = self._uncrossed[-1][:-1].over(unit)
         crossing_later = joint_chain(self._problem._replace(sensor=ALWAYS_ON, start=start))
         missed = (self._before_looks[-1] @ self._watch.miss).plain()
-        return missed + ChainSolver(crossing_later).mass
+        return missed + ChainSolver(crossing_later).mass * unit / self._crossing
 
     @property
     def may_never_end(self) -> bool:
@@ -157,7 +159,7 @@ class ListedDelay(ScheduledSolver):
         delays = self.table.snapped(t)
         for alarm, date in zip(self._alarms, self._passes.dates, strict=True):
             if date > 0:  # no delay is longer than the time of its alarm
-                chances[delays >= date] += alarm.total / self._crossing
+                chances[delays >= date] += alarm.total.given(self._crossing)
         return chances.trusted_log()
 
     def log_pending(self, t: Floats, negligible: float) -> Floats:
@@ -188,4 +190,4 @@ class ListedDelay(ScheduledSolver):
             following = look - looks_back
             phase = (self._passes.sleeps[following] - wait).clip(0)
             total[possible] += part(alarm, Instants(following - 1.0, phase, wait))
-        return total / self._crossing
+        return total.given(self._crossing)

@@ -7,6 +7,7 @@ theory of cyclic Markov chains (Ajmone Marsan and Chiola, 1987).
 
 import numpy as np
 
+from paperlib._support.arrays import Number
 from paperlib._support.checks import Floats, TooLargeError
 from paperlib.numerics.powers.period import Period
 from paperlib.numerics.powers.powers import Powers
@@ -35,7 +36,7 @@ class Crossings:
     """
 
     def __init__(
-        self, watch: Watch, table: Timetable, crossing: float, entering: Floats | None
+        self, watch: Watch, table: Timetable, crossing: Number, entering: Floats | None
     ) -> None:
         self._watch = watch
         self._table = table
@@ -57,9 +58,9 @@ class Crossings:
             # The uncrossed chances at a waking, summed over all wakings, as a row and its factor.
             self._at_waking, self._wakings = self._fold_the_periods()
             at_window_end = watch.awake.after(self._at_waking, table.on)
-            self.seen_at_once = at_window_end * watch.above * self._wakings
+            self.seen_at_once = (at_window_end * watch.above).times(self._wakings)
 
-    def _fold_the_periods(self) -> tuple[Scaled, float]:
+    def _fold_the_periods(self) -> tuple[Scaled, Number]:
         watch = self._watch
         table = self._table
         if table.first > _MAX_OFFSET * table.period:
@@ -69,7 +70,7 @@ class Crossings:
             watch.awake, table.period, watch.above.astype(float), watch.awake, 0
         )
         share, size = Powers(until_crossing).visits(at_first)
-        return share, float(size / self._crossing)
+        return share, size / self._crossing
 
     def wait_moment(self, k: int) -> Scaled:
         """E[(W / period)^k; state at the waking], over the crossings in a sleep."""
@@ -86,9 +87,9 @@ class Crossings:
             return Scaled.zeros(len(self._start))
         if self._entering is not None:
             return uniform_age_moment(watch, self._entering, off, k) * (off / period) ** (k + 1)
-        before_first = age_moment(watch, self._start, first, k) / self._crossing
+        before_first = age_moment(watch, self._start, first, k).given(self._crossing)
         after_window = watch.awake.after(self._at_waking, self._table.on) * watch.below
-        in_a_sleep = age_moment(watch, after_window, off, k) * self._wakings
+        in_a_sleep = age_moment(watch, after_window, off, k).times(self._wakings)
         return before_first * (first / period) ** k + in_a_sleep * (off / period) ** k
 
     def density(self, waits: Floats, slack: float = 0.0) -> Scaled:
@@ -105,9 +106,9 @@ class Crossings:
 
         unit = watch.rate_unit / self.densest
         folded = watch.first_crossings(self._at_waking, np.maximum(table.period - waits, 0))
-        density = folded * np.where(asleep, unit * self._wakings, 0)
+        density = (folded * asleep).times(unit * self._wakings)
         if table.first:
             early = watch.first_crossings(self._start, np.maximum(table.first - waits, 0))
             before_first = (waits + slack < table.first)[:, None]
-            density += early * np.where(before_first, unit / self._crossing, 0)
+            density += (early * before_first).given(self._crossing / unit)
         return density

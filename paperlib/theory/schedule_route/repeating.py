@@ -93,6 +93,8 @@ class RepeatingPasses(Passes):
         return before.logs(chances)
 
     def chance(self, origin: Origin) -> Number:
+        if not origin.rows.any():  # then `ever_rings`, which may refuse, is not needed
+            return 0.0
         return (origin.rows[0] @ self.ever_rings).number()
 
     def never(self, origin: Origin) -> Number:

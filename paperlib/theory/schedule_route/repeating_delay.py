@@ -47,14 +47,14 @@ class RepeatingDelay(ScheduledSolver):
     """
 
     def __init__(
-        self, problem: Problem, table: Timetable, crossing: float, entering: Floats
+        self, problem: Problem, table: Timetable, crossing: Number, entering: Floats
     ) -> None:
         self._problem = problem
         self._passes = passes = RepeatingPasses(problem, table, wanted=problem.alarm > 0)
         self._watch = watch = passes.watch
         self.table = table
         self.n_levels = watch.n_levels
-        self.log_floor = LOG_FLOOR - math.log(crossing)
+        self.log_floor = LOG_FLOOR - float(gmpy2.log(crossing))
         self._cycle = replace(table, first=0.0)  # cuts a delay into periods and a rest
         self._unseeable = np.delete(entering, watch.states).sum()
 
@@ -62,7 +62,7 @@ class RepeatingDelay(ScheduledSolver):
             begin_above = Scaled.zeros(len(watch.start))
             at_random_phase = np.append(entering[watch.states], 0)
         else:
-            begin_above = watch.start * watch.above / crossing
+            begin_above = (watch.start * watch.above).given(crossing)
             at_random_phase = None
         # For a run that begins past the threshold, the delay is the detection time.
         self._from_above = ScheduledDetection(problem, passes, begin_above)
