@@ -56,9 +56,14 @@ class Distribution:
         return f"<{self._title}{', given that it happens' if self._given else ''}>"
 
     @cached_property
+    def _chance_of_event(self) -> Number:
+        solver = self._solver
+        return solver.atom + solver.mass if solver.never else 1.0
+
+    @cached_property
     def _unit(self) -> Number:
         """What the solver's chances are divided by: that of the event, if this law is given it."""
-        return self._solver.atom + self._solver.mass if self._given else 1.0
+        return self._chance_of_event if self._given else 1.0
 
     @cached_property
     def _log_unit(self) -> float:
@@ -66,7 +71,7 @@ class Distribution:
 
     @cached_property
     def _certain(self) -> bool:
-        return self._given or not self._solver.never
+        return self._given or not self._solver.may_never_end
 
     @cached_property
     def _may_arrive(self) -> bool:
@@ -87,7 +92,7 @@ class Distribution:
     @property
     def probability(self) -> float:
         """The chance that the event ever happens."""
-        return 1.0 if self._certain else min(float(self._solver.atom + self._solver.mass), 1.0)
+        return 1.0 if self._certain else min(float(self._chance_of_event), 1.0)
 
     def conditional(self) -> Self:
         """The distribution given that the event happens.
@@ -100,9 +105,8 @@ class Distribution:
         """
         if self._certain:
             return self._like(given=self._given)
-        solver = self._solver
-        chance = solver.atom + solver.mass
-        if self._may_arrive and gmpy2.log(chance) < solver.log_floor:
+        chance = self._chance_of_event
+        if self._may_arrive and gmpy2.log(chance) < self._solver.log_floor:
             raise AccuracyError(
                 "under this schedule, the event is too rare to condition on, though its chance "
                 "is not 0; use a PhaseTypeSensor"
@@ -379,7 +383,7 @@ class Distribution:
         lost = np.zeros(len(t), bool)
         if self._may_arrive:
             lost = (logs == -np.inf) & (t < solver.latest)
-        if not self._given and solver.may_never_end and not solver.never:
+        if not self._certain and not solver.never:
             lost |= logs <= solver.log_floor  # the chance of never, which is lost, may be more
         _refuse_underflow("logsf", t[lost])
         return logs

@@ -83,12 +83,40 @@ def test_a_lost_chance_of_never_is_not_left_out_of_logsf(ask):
         T.logsf(3000.5)
 
 
+@pytest.mark.parametrize("ask", [pl.first_detection, pl.delay])
+@pytest.mark.parametrize("sensor", [snapshots_from(1), pl.PeriodicSensor(1, 1, offset=1)])
+@pytest.mark.parametrize("rate_down", [1e-30, 1e-70, 1e-100])
+def test_a_trap_makes_the_mean_infinite_however_rare_it_is(ask, sensor, rate_down):
+    process = pl.BirthDeath([0, 1, 1, 1, 1, 0], [0] + [rate_down] * 5)
+    T = ask(process, sensor, threshold=5, start=5)
+    assert [T.mean(), T.moment(2), T.var(), T.std()] == [np.inf] * 4
+    assert_allclose(T.conditional().mean(), 1 / sensor.sensitivity, rtol=1e-9)
+
+
+@pytest.mark.parametrize("date", [100, 720, 1000, 5000])
+def test_so_does_a_crossing_after_the_last_look(date):
+    """The one step up is still to come with the chance exp(-date)."""
+    process = pl.BirthDeath([1, 0], [0, 0])
+    T = pl.first_detection(process, pl.Inspections([date]), threshold=1)
+    D = pl.delay(process, pl.Inspections([date]), threshold=1)
+    assert T.mean() == D.mean() == np.inf
+    assert T.probability == D.probability == 1
+    assert_allclose([T.conditional().mean(), D.conditional().mean()], [date, date - 1], rtol=1e-9)
+
+
+@pytest.mark.parametrize("ask", [pl.first_detection, pl.delay])
+@pytest.mark.parametrize("sensor", [pl.Inspections([3]), pl.PeriodicSensor.snapshots(1, offset=3)])
+def test_an_alarm_that_is_sure_has_a_finite_mean(ask, sensor):
+    process = pl.BirthDeath([1, 1, 0], [0, 0, 1])  # it never returns to level 0
+    assert_allclose(ask(process, sensor, threshold=1, start=1).mean(), 3, rtol=1e-9)
+
+
 @pytest.mark.parametrize("sensor", [pl.Inspections([5, 6]), pl.PeriodicSensor.snapshots(5)])
 @pytest.mark.parametrize("steps", [30, 60, 101, 104])
 def test_a_rare_crossing_waits_for_the_first_look(sensor, steps):
     """A step that wins its race takes a thousandth of a unit of time, on average."""
     D = pl.delay(steps_past_a_trap(steps), sensor, threshold=steps)
-    assert_allclose(D.mean(), 5 - steps / 1000, rtol=1e-9)
+    assert_allclose(D.conditional().mean(), 5 - steps / 1000, rtol=1e-9)
 
 
 @pytest.mark.parametrize("steps", [30, 60, 99, 104])

@@ -162,6 +162,8 @@ class ListedPasses(Passes):
         return (min(times), max(times)) if times else NO_SUPPORT
 
     def may_never_ring(self, origin: Origin, start: Scaled) -> bool:
+        if self.never(origin):  # which is quicker, but may have underflown
+            return True
         _, some_are_left = self._possible_alarms(origin, start)
         return some_are_left
 
