@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import sparse, stats
+from scipy import linalg, sparse, stats
 from scipy.sparse.linalg import expm_multiply
 
 import paperlib as pl
@@ -89,6 +89,27 @@ def test_an_epidemic_under_daily_snapshots():
     runs = pl.simulate(**keywords, n=50_000, seed=1)
     assert goodness_of_fit(runs.delay[runs.passage < np.inf], D, bins=8).agrees
     assert chi_square(np.bincount(runs.state + 1, None, 102), [T.sf(np.inf), *T.splitting()]).agrees
+
+
+@pytest.mark.parametrize("start", [1, 400])
+@pytest.mark.parametrize("threshold", [520, 550])
+def test_an_endemic_state_far_from_its_trap(monkeypatch, start, threshold):
+    """The levels beside extinction take longer to settle than the periods can be followed."""
+    process = pl.models.sis(1000, 0.002, 1)
+    level = np.arange(1, 1001)
+    seen = level >= threshold
+    period = ~seen[:, None] * linalg.expm(process.generator[1:, 1:].toarray())
+    ever = linalg.solve(np.eye(1000) - period, 1.0 * seen)
+    waited = linalg.solve(np.eye(1000) - period, period @ ever)
+    after_40 = np.linalg.matrix_power(period, 41) @ ever
+
+    forbid_matrices(monkeypatch)
+    monkeypatch.setattr(by_jumps, "MAX_JUMPS", 2**19)
+    T = pl.first_detection(process, snapshots(1), threshold=threshold, start=start)
+    row = start - 1
+    assert_allclose(T.probability, ever[row], rtol=1e-9)
+    assert_allclose(T.conditional().mean(), waited[row] / ever[row], rtol=1e-9)
+    assert_allclose(T.conditional().sf(40), after_40[row] / ever[row], rtol=1e-9)
 
 
 def test_a_chain_that_does_not_relax_falls_back_on_a_matrix():

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
@@ -12,6 +13,8 @@ from paperlib.numerics.relaxation import UNDERFLOWN
 from paperlib.numerics.scaled import Scaled
 
 _NEGLIGIBLE = 1e-12  # of a sum
+_GEOMETRIC = 3e-11  # the relative error allowed in the sum of a geometric series
+_ROUNDING = 1e-15
 _MOST_ORBITS = 16
 
 
@@ -61,6 +64,25 @@ class Orbit:
         vector = self.vector(periods)
         rest = vector / (1 - greatest)
         return bool(((rest <= _NEGLIGIBLE * self.total(periods)) | (vector <= UNDERFLOWN)).all())
+
+    def mean_factor(self, periods: int) -> float:
+        """The factor by which the next period multiplies the sum of the entries."""
+        return float(self.vector(periods + 1).sum() / self.vector(periods).sum())
+
+    def is_geometric(self, periods: int, factor: float, earlier: int) -> bool:
+        """Whether to take the rest as a series with this factor keeps every entry of the sum right.
+
+        The error is the sum of the orbit of the misfit, over 1 - factor. M has no negative entry,
+        so if the misfit is a tiny share of any vector of this orbit, the error is such a share of
+        the whole sum. The vector after `earlier` periods excuses the entries that fade faster than
+        the others, as those beside a trap do.
+        """
+        vector = self.vector(periods)
+        later = self.vector(periods + 1)
+        misfit = abs(later - factor * vector) + _ROUNDING * vector
+        allowed = _GEOMETRIC * (1 - factor) * (vector + self.vector(earlier)) / 2
+        live = np.maximum(vector, later) > UNDERFLOWN
+        return bool((misfit <= allowed)[live].all())
 
     def _at(self, periods: int) -> tuple[Floats, Floats]:
         if periods not in self._known:
@@ -113,6 +135,14 @@ class Period:
         """M · column."""
         kept = self.second.before(column, self.off) * self.kept
         return self.first.before(kept, self.on)
+
+    def share_leaving(self, row: Floats) -> float:
+        """The share of a row that is taken or lost in this period, found with no subtraction."""
+        return float((Scaled(row) @ self._leaving).share_of(Scaled(row).sum()))
+
+    @cached_property
+    def _leaving(self) -> Scaled:
+        return self.caught + self.before(Scaled.of(~self.running))
 
     def orbit(self, first: Floats, *, backwards: bool = False) -> Orbit:
         """That of some rows or of a column, without the last state. A few are remembered."""

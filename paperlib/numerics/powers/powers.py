@@ -26,8 +26,6 @@ _CHECKPOINTS = sorted({math.ceil(1.25**power) for power in range(70)})
 _ORBITS = 4  # that the search for one well follows
 _FEWEST_PERIODS = 4
 _PATIENCE = 0.05  # seconds of one orbit, after which it pays to ask whether the search can succeed
-_GEOMETRIC = 3e-11  # the relative error allowed in the sum of a geometric series
-_ROUNDING = 1e-15
 _SETTLED = 1e-12  # a spread that is mostly rounding
 
 
@@ -92,43 +90,55 @@ class Powers:
     def ever_taken(self) -> Scaled:
         """From each state, the chance of being taken at all."""
         orbit = self.period.orbit(self.period.caught.stored, backwards=True)
-        lumped = self._lumped(orbit.is_spent)
-        if lumped is None:
-            return Scaled(orbit.total(next(filter(orbit.is_spent, _CHECKPOINTS))))
-        return Scaled(orbit.total(lumped.begin)) + lumped.ever_taken()
+        # A column does not show the share that leaves in a period. A row from anywhere does.
+        anywhere = self.period.orbit_from_anywhere()
+        sum_is_known = partial(self._sum_is_known, orbit, anywhere)
+        lumped = self._lumped(sum_is_known)
+        if lumped:
+            return Scaled(orbit.total(lumped.begin)) + lumped.ever_taken()
+        return self._known_sum(orbit, anywhere)
 
     def visits(self, row: Scaled) -> tuple[Scaled, Number]:
         """row (1 + M + M² + ...), as a row that sums to 1 and the number that multiplies it."""
         orbit = self.period.orbit(row.stored)
-
-        def sum_is_known(periods: int) -> bool:
-            return orbit.is_spent(periods) or self._is_geometric(orbit, periods)
-
+        sum_is_known = partial(self._sum_is_known, orbit, orbit)
         lumped = self._lumped(sum_is_known, may_wait=partial(_is_settling, orbit))
         if lumped:
             total = Scaled(orbit.total(lumped.begin)) + lumped.visits(row)
         else:
-            periods = next(filter(sum_is_known, _CHECKPOINTS))
-            total = Scaled(orbit.total(periods))
-            if not orbit.is_spent(periods):
-                total += self._geometric_sum(Scaled(orbit.vector(periods)))
+            total = self._known_sum(orbit, orbit)
         size = total.sum().number()
         return total.times(1 / (size or 1)), size
 
-    def _is_geometric(self, orbit: Orbit, periods: int) -> bool:
-        """Whether the rest of a row's sum is a geometric series, to enough digits."""
-        least, greatest = orbit.factors(periods)
-        if not greatest - least + _ROUNDING <= _GEOMETRIC * (1 - greatest):
+    def _sum_is_known(self, orbit: Orbit, rows: Orbit, periods: int) -> bool:
+        """Whether the rest of an orbit's sum is negligible, or a geometric series.
+
+        Args:
+            rows: An orbit of a row, which gives the factor λ of that series. It may be the same.
+        """
+        if orbit.is_spent(periods):
+            return True
+        halfway = _last_checkpoint(periods // 2 + 1)
+        factor = orbit.mean_factor(periods)
+        if not orbit.is_geometric(periods, factor, halfway):
             return False
-        # A long-lived well might lie where this row has underflown. A row from anywhere shows it.
+        if rows is not orbit:
+            factor = 1 - self.period.share_leaving(rows.vector(periods))
+            if not orbit.is_geometric(periods, factor, halfway):
+                return False
+        # A long-lived well might lie where this orbit has underflown. A row from anywhere shows it.
         anywhere = self.period.orbit_from_anywhere()
         checkpoints = _CHECKPOINTS[: _CHECKPOINTS.index(periods) + 1]
-        return any(anywhere.factors(k)[1] < (1 + greatest) / 2 for k in checkpoints)
+        return any(anywhere.factors(k)[1] < (1 + factor) / 2 for k in checkpoints)
 
-    def _geometric_sum(self, row: Scaled) -> Scaled:
-        """row / (1 - λ), where 1 - λ is found directly, as the share that leaves in a period."""
-        leaving = row @ self.period.caught + self.period.after(row)[-1]
-        return row / leaving.share_of(row.sum())
+    def _known_sum(self, orbit: Orbit, rows: Orbit) -> Scaled:
+        """That sum. Its 1 - λ is found directly, as the share that leaves in a period."""
+        periods = next(k for k in _CHECKPOINTS if self._sum_is_known(orbit, rows, k))
+        total = Scaled(orbit.total(periods))
+        if orbit.is_spent(periods):
+            return total
+        leaving = self.period.share_leaving(rows.vector(periods))
+        return total + Scaled(orbit.vector(periods)) / leaving
 
     def _lumped(
         self,
@@ -213,5 +223,8 @@ def _is_settling(orbit: Orbit, periods: int) -> bool:
     spread = orbit.spread(periods)
     if spread == math.inf:  # it is still reaching new states, or leaving old ones
         return True
-    earlier = max((k for k in _CHECKPOINTS if k < periods), default=0)
-    return _SETTLED < spread < orbit.spread(earlier) / 2
+    return _SETTLED < spread < orbit.spread(_last_checkpoint(periods)) / 2
+
+
+def _last_checkpoint(before: int) -> int:
+    return max((k for k in _CHECKPOINTS if k < before), default=0)
