@@ -7,13 +7,16 @@ from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from paperlib._support.messages import argument
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Mask = NDArray[np.bool_]
+Number = Any  # a float, or a gmpy2 number where the range of floats may not do
+Values = Any  # a float for a scalar argument, otherwise an array of the argument's shape
+Seed = int | np.random.SeedSequence | np.random.Generator | None
 
 
 class AccuracyError(ArithmeticError):
@@ -86,6 +89,32 @@ def non_negative_vector(name: str, values: Any) -> Floats:
         non_negative(f"{name}[{bad[0]}]", vector[bad[0]])
     vector.flags.writeable = False
     return vector
+
+
+def chances(name: str, values: ArrayLike) -> Floats:
+    """An array of probabilities."""
+    array = real_array(name, values)
+    bad = array[(array < 0) | (array > 1)]
+    if len(bad):
+        raise ValueError(f"{name} must be a probability from 0 to 1, got {bad[0]}")
+    return array
+
+
+def laplace_points(s: ArrayLike) -> NDArray[Any]:
+    """An array of real or complex s, none of them left of the imaginary axis."""
+    points = np.array(s, complex) if np.iscomplexobj(s) else real_array("s", s)
+    bad = points[~(points.real >= 0) | ~np.isfinite(points.imag)]
+    if len(bad):
+        raise ValueError(f"s must be a number with real part >= 0, got {bad[0]}")
+    return points
+
+
+def root_seed(seed: Any) -> int:
+    """A caller's seed as a whole number. A generator is drawn from, and None is a fresh seed."""
+    sources = np.random.SeedSequence, np.random.Generator, np.random.BitGenerator
+    if seed is None or isinstance(seed, sources):
+        return int.from_bytes(np.random.default_rng(seed).bytes(16))
+    return whole("seed", seed, 0)
 
 
 def first(faulty: Mask) -> int | None:

@@ -18,7 +18,6 @@ from paperlib.inference.agreement import chi_square, densities
 from paperlib.paper.resets import formulas_for
 from paperlib.simulation.plan import Plan
 from paperlib.simulation.runs import Runs
-from paperlib.simulation.samplers import empty_columns
 from paperlib.system.problem import Problem
 from paperlib.theory.distribution import Distribution, can_happen
 from paperlib.theory.times import first_detection
@@ -171,12 +170,8 @@ class Evidence:
 def _blocks(case: Case, n: int, seed: int) -> Iterator[Runs]:
     """The runs that `simulate` would give, a few at a time."""
     if n:
-        problem = Problem.checked(**{"sensor_start": "active", **case})
-        plan = Plan(problem, n, "auto", seed, cores=1)
-        for first in range(0, n, plan.block):
-            columns = empty_columns(min(plan.block, n - first))
-            plan.fill(columns, first)
-            yield Runs(*columns)
+        plan = Plan(Problem.checked(**{"sensor_start": "active", **case}), n, "auto", seed, cores=1)
+        yield from (Runs(*columns) for columns in plan.blocks(0, n))
 
 
 def _attempt(compute: Values) -> Floats | None:

@@ -11,6 +11,7 @@ from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
 from paperlib._support.messages import argument
 from paperlib.design.hardware import Hardware, long_run_delay
@@ -79,8 +80,6 @@ class Search:
 
     def cheapest(self, target: float) -> Design:
         """The least budget whose best sensor meets the target."""
-        from scipy.optimize import brentq
-
         best = cache(partial(self.best, target=target))
         power = self.hardware.power
         floor = self.hardware.sleep_power
@@ -100,7 +99,7 @@ class Search:
             low *= 2
             if low < -200 or power * math.exp(low) < 1e-12 * floor:
                 raise ValueError(f"a target of {target:g} needs next to no power; lower it")
-        root = brentq(excess, low, 0, xtol=self.precision / 100)
+        root = scipy.optimize.brentq(excess, low, 0, xtol=self.precision / 100)
         excess(min(root + self.precision / 50, 0))
         return best(min(enough))
 
@@ -245,8 +244,6 @@ class _Looks:
 
     def _lowest(self, measure: Callable[[float], float], grid: list[float]) -> float:
         """The best point of a grid, refined between its neighbours."""
-        from scipy.optimize import minimize_scalar
-
         measure = cache(measure)
 
         def at_point(j: int) -> float:
@@ -256,7 +253,7 @@ class _Looks:
         centre = grid[k]
         ceiling = 2 * measure(grid[k])
         bounds = [math.log(grid[j] / centre) for j in (max(k - 1, 0), min(k + 1, len(grid) - 1))]
-        found = minimize_scalar(
+        found = scipy.optimize.minimize_scalar(
             lambda x: min(measure(centre * math.exp(x)), ceiling * (1 + abs(x))),
             bounds=bounds,
             method="bounded",

@@ -13,6 +13,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
 from paperlib._support.checks import Floats
 from paperlib.inference.empirical import KaplanMeier
@@ -50,9 +51,6 @@ def deconvolve(
     rng: np.random.Generator,
 ) -> Solution:
     """Solve for F, given w as `weight`, from times that are rounded to `step` (0 if exact)."""
-    from scipy.linalg import solve_triangular
-    from scipy.optimize import isotonic_regression
-
     knots = _knots(detection, step, min(detection.horizon, delay.horizon))
     read_at = np.where((knots == 0) & (step > 0), -1, knots)  # a rounded 0 is in the first cell
     detected = 1 - detection.sf(read_at)
@@ -61,14 +59,15 @@ def deconvolve(
     w = weight(middles(knots))
     kernel = np.tril(1 - w * (1 - _seen(knots, earlier, mass)))
     np.fill_diagonal(kernel, kernel.diagonal().clip(1e-9))  # asleep at time 0, it sees nothing
-    raw = solve_triangular(kernel, detected, lower=True).cumsum()
-    cdf = np.maximum(isotonic_regression(np.nan_to_num(raw).clip(-1, 2)).x, detected).clip(0, 1)
+    raw = scipy.linalg.solve_triangular(kernel, detected, lower=True).cumsum()
+    rising = scipy.optimize.isotonic_regression(np.nan_to_num(raw).clip(-1, 2)).x
+    cdf = np.maximum(rising, detected).clip(0, 1)
 
     # To first order, the errors of both samples pass through the same system.
     effect = np.interp(earlier, knots, np.cumsum(w * np.diff(cdf, prepend=0)), left=0)
     errors = detection.errors(read_at, rng)
     errors -= effect @ np.diff(delay.errors(ends, rng), axis=0, prepend=0)
-    errors = solve_triangular(kernel, errors, lower=True).cumsum(axis=0)
+    errors = scipy.linalg.solve_triangular(kernel, errors, lower=True).cumsum(axis=0)
     unseen = -np.log((1 - confidence) / 2) / len(detection.detected)  # a chance the runs may miss
     return Solution(knots, raw, cdf, np.maximum(_margin(errors, confidence), unseen))
 

@@ -13,7 +13,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+import scipy
 
 from paperlib._support.checks import Floats, Ints, Mask
 from paperlib.inference.agreement import ChiSquare
@@ -50,7 +50,9 @@ class Goodness(NamedTuple):
 
 
 def _test(statistic: float, dof: int) -> ChiSquare | None:
-    return ChiSquare(statistic, dof, float(special.chdtrc(dof, statistic))) if dof > 0 else None
+    return (
+        ChiSquare(statistic, dof, float(scipy.special.chdtrc(dof, statistic))) if dof > 0 else None
+    )
 
 
 def likelihood_ratio_test(
@@ -160,14 +162,12 @@ def _shares(bounds: Bounds, law: Law, edges: Floats, logs: Floats) -> tuple[Floa
 
 def _highest(shares: Floats, counts: Floats, logs: Floats, directions: Floats) -> float:
     """The highest log-likelihood as the cells' log-chances move along the given columns."""
-    from scipy.optimize import minimize
-
     with np.errstate(divide="ignore"):
         log_shares = np.log(shares)
     runs = counts[counts > 0].sum()
 
     def cost(move: Floats) -> tuple[float, Floats]:
-        cells = special.log_softmax(logs + directions @ move)
+        cells = scipy.special.log_softmax(logs + directions @ move)
         each = np.logaddexp.reduce(log_shares + cells, axis=1)
         seen = counts @ np.exp(log_shares + cells - each[:, None])
         return -counts @ each / runs, (counts.sum() * np.exp(cells) - seen) @ directions / runs
@@ -176,4 +176,6 @@ def _highest(shares: Floats, counts: Floats, logs: Floats, directions: Floats) -
     if not len(start):
         return -runs * cost(start)[0]
     options = {"ftol": 1e-5 / runs, "gtol": 0}
-    return -runs * float(minimize(cost, start, jac=True, method="L-BFGS-B", options=options).fun)
+    return -runs * float(
+        scipy.optimize.minimize(cost, start, jac=True, method="L-BFGS-B", options=options).fun
+    )

@@ -6,13 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import special
 
 from paperlib._support import checks
-from paperlib._support.arrays import Values
-from paperlib._support.checks import AccuracyError, Floats
+from paperlib._support.checks import AccuracyError, Floats, Seed, Values, root_seed
 from paperlib._support.isolation import isolated, isolated_members
 from paperlib._support.messages import InferenceWarning, argument, warn
-from paperlib._support.seeds import Seed, root_seed
 from paperlib.inference.deconvolution import Solution, Weight, deconvolve, middles
 from paperlib.inference.empirical import FEWEST, KaplanMeier
 from paperlib.inference.recording import spacing_of_ties
@@ -253,8 +252,6 @@ def _check_zeros(
     delays: Observations, sensor: Sensor | PhaseTypeSensor | None, step: float
 ) -> None:
     """Their share must be that of the time for which the sensor is awake."""
-    from scipy import special
-
     zeros = int(((delays.times == 0) & ~delays.censored).sum())
     n = len(delays.times)
     if sensor is None and zeros == n:

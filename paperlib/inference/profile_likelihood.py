@@ -11,6 +11,7 @@ from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 
 from paperlib._support.checks import Floats
 from paperlib.inference.limits import Limits
@@ -62,8 +63,6 @@ def _newton(cost: Cost, start: Floats, tolerance: float) -> Point:
 
     With SciPy's L-BFGS-B in its place, a fit of one rate took 52 likelihoods instead of 30.
     """
-    from scipy.optimize import minimize
-
     value = cache(lambda x: cost(np.array(x)))
 
     @cache
@@ -90,7 +89,7 @@ def _newton(cost: Cost, start: Floats, tolerance: float) -> Point:
     if len(start) == 0 or history[0] == math.inf:
         return Point(start, history[0])
     if shape(tuple(start))[2] >= tolerance:
-        start = minimize(
+        start = scipy.optimize.minimize(
             lambda x: value(tuple(x)),
             start,
             method="dogleg",

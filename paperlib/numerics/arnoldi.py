@@ -120,9 +120,7 @@ class Arnoldi:
         self._distance = max(power, _SHIFT) / math.sqrt(probes[0]) / math.sqrt(probes[-1])
         self._tilt = chain.decay_floor(1 / probes[-1]) if start.log_integral is None else 0.0
         self._resolvent = chain.resolvent(self._distance - self._tilt)
-        self._row = start.row
-        for _ in range(power):
-            self._row = self._resolvent.after(self._row)
+        self._row = self._resolvent.after(start.row, power)
 
         # Vectors are in units of the row, and a state weighs as much as it adds to the readouts.
         log_row = self._row.log()
@@ -242,28 +240,26 @@ class Arnoldi:
         sums, sizes = np.empty((2, most, len(self._log_unit)))
         basis[0] = first
         rounding = np.empty(most)
-        with progress.bar("finding the slow modes", most) as bar:
-            for m in range(1, most + 1):
-                last = basis[m - 1]
-                sums[m - 1] = self._read @ last
-                sizes[m - 1] = self._read @ abs(last)
-                solved = self._resolvent.after(Wide(row.mantissa * last[:, None], row.exponent))
-                vector = np.where(self._reached, solved.ratio(row) * self._distance, 0)
-                rounding[m - 1] = 1e-15 * max(abs(last).max(), abs(vector).max())
-                for _ in range(2):  # the second pass removes what rounding left
-                    parts = basis[:m] @ (weight * vector)
-                    hessenberg[:m, m - 1] += parts
-                    vector -= parts @ basis[:m]
-                hessenberg[m, m - 1] = norm = math.sqrt(weight @ vector**2)
-                complete = norm < 1e-15
-                if math.isfinite(norm) and (complete or m % _VECTORS_AT_ONCE == 0):
-                    residuals = np.append(rounding[: m - 1], rounding[m - 1] + abs(vector).max())
-                    yield _Basis(hessenberg[:m, :m], residuals, sums[:m], sizes[:m], complete)
-                afforded = self._budget.affords(costs.arnoldi_step(self._chain, m))
-                if complete or not (afforded and math.isfinite(norm)):
-                    return
-                basis[m] = vector / norm
-                bar.update(1)
+        for m in progress.bar("finding the slow modes", range(1, most + 1)):
+            last = basis[m - 1]
+            sums[m - 1] = self._read @ last
+            sizes[m - 1] = self._read @ abs(last)
+            solved = self._resolvent.after(Wide(row.mantissa * last[:, None], row.exponent))
+            vector = np.where(self._reached, solved.ratio(row) * self._distance, 0)
+            rounding[m - 1] = 1e-15 * max(abs(last).max(), abs(vector).max())
+            for _ in range(2):  # the second pass removes what rounding left
+                parts = basis[:m] @ (weight * vector)
+                hessenberg[:m, m - 1] += parts
+                vector -= parts @ basis[:m]
+            hessenberg[m, m - 1] = norm = math.sqrt(weight @ vector**2)
+            complete = norm < 1e-15
+            if math.isfinite(norm) and (complete or m % _VECTORS_AT_ONCE == 0):
+                residuals = np.append(rounding[: m - 1], rounding[m - 1] + abs(vector).max())
+                yield _Basis(hessenberg[:m, :m], residuals, sums[:m], sizes[:m], complete)
+            afforded = self._budget.affords(costs.arnoldi_step(self._chain, m))
+            if complete or not (afforded and math.isfinite(norm)):
+                return
+            basis[m] = vector / norm
 
     def _modes(self, basis: _Basis) -> _Modes:
         distance = self._distance

@@ -22,7 +22,7 @@ MAX_WORK = 3e10  # complex multiplications for one series
 _POWERS = (24, 96, 384, 1536, 6144)  # of u; each halves the width of g
 # g is like a gamma density, whose right tail is the longer. In standard deviations from its mean:
 _BULK = (-2.0, 2.6)  # where it is above a twentieth of its peak, so that little cancels
-_SPAN = (-9, 14)  # the period of the series, outside which it is under 1e-13 of its peak
+_SPAN = (-9, 12)  # the period of the series, outside which it is under 1e-13 of its peak
 _TOLERANCE = 2e-10
 _BATCH = 16
 _NEGLIGIBLE_TERM = 1e-13
@@ -126,12 +126,11 @@ class Bromwich:
     def _find_shape(self, k: int, place: float) -> tuple[Floats, Floats, Floats]:
         """The mean, the standard deviation and the log of the integral of each column's g."""
         resolvent = self._chain.resolvent(self._distance(place) - self._edge)
-        x = self._initial
+        x = resolvent.after(self._initial, k)
         sums = []
-        for power in range(k + 3):
+        for _ in range(3):
             x = resolvent.after(x)
-            if power >= k:
-                sums.append(self._readout.of(x))
+            sums.append(self._readout.of(x))
         # The j-th moment of g is (k + j)! / k! times the readout of (σ - Q)^-(k + 1 + j).
         mean = (k + 1) * sums[1].ratio(sums[0])
         spread = (k + 2) * sums[2].ratio(sums[1]) / mean - 1
@@ -220,10 +219,7 @@ class Bromwich:
 
         def terms_for(numbers: Ints) -> Shifted:
             s = distance - self._edge + 1j * step * np.append(0, numbers)
-            resolvent = self._chain.resolvent(s)
-            x = self._initial
-            for _ in range(k + 1):
-                x = resolvent.after(x)
+            x = self._chain.resolvent(s).after(self._initial, k + 1)
             sums = self._readout.of(x).mantissa
             return 2 * (sums[:, 1:] / sums[:, :1]).T
 

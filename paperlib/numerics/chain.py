@@ -9,6 +9,7 @@ import math
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from paperlib._support.checks import Floats, Ints, Mask, TooLargeError
 from paperlib._support.jit import kernel
@@ -116,9 +117,7 @@ class Chain:
     @cached_property
     def classes(self) -> Ints:
         """For each state, the number of its class of states that can all reach each other."""
-        from scipy.sparse import csgraph
-
-        return csgraph.connected_components(self.rates.matrix(), connection="strong")[1]
+        return sparse.csgraph.connected_components(self.rates.matrix(), connection="strong")[1]
 
     @cached_property
     def reversible(self) -> bool:

@@ -14,6 +14,7 @@ their arrays would cost more than the arithmetic. In them, m holds mantissas and
 """
 
 import math
+from functools import partial
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -107,7 +108,10 @@ class Readout(NamedTuple):
 
     def of(self, x: Wide) -> Wide:
         """The sums."""
-        return Wide(*_collect(*x, self.state, self.column, *self.weight, self.columns))
+        m = np.zeros((self.columns + 1, x.mantissa.shape[1]), x.mantissa.dtype)
+        e = np.full(self.columns + 1, _ZERO)
+        _add_terms(*x, self.state, self.column, *self.weight, m, e)
+        return Wide(m[:-1], e[:-1])
 
 
 class Resolvent:
@@ -126,31 +130,34 @@ class Resolvent:
         m = np.zeros((cells, len(s)), s.dtype)
         e = np.full(cells, _ZERO)
         _place_rates(position, cell, onward, rates.rate, leak, s, order.cells, m, e)
-        self._factors = (position, first, later, blocks, onward, m, e)
-        self.finite = True
-        if work * len(s) <= _WORK_PER_CALL:
-            self.finite = _eliminate(first, later, diagonal, s, order.cells, 0, len(leak), m, e)
-            return
-        parts = work * len(s) // _WORK_PER_CALL + 1
-        so_far = np.cumsum((np.diff(first) + 1.0) ** 2)
-        edges = np.searchsorted(so_far, np.linspace(0, so_far[-1], parts + 1), "right").tolist()
-        with progress.bar("eliminating the states", parts) as bar:
-            for low, high in pairwise(edges):
-                self.finite = self.finite and _eliminate(
-                    first, later, diagonal, s, order.cells, low, high, m, e
-                )
-                bar.update(1)
+        state = np.empty_like(position)
+        state[position] = np.arange(len(position))
+        self._factors = state, first, later, blocks, onward, m, e
 
-    def after(self, row: Wide) -> Wide:
-        """row (s - Q)⁻¹: the discounted time in each state, starting from `row`."""
-        return self._solve(row, True)
+        eliminate = partial(_eliminate, first, later, diagonal, s, order.cells, m, e)
+        spans = [(0, len(leak))]
+        parts = work * len(s) // _WORK_PER_CALL + 1
+        if parts > 1:
+            so_far = np.cumsum((np.diff(first) + 1.0) ** 2)
+            edges = np.searchsorted(so_far, np.linspace(0, so_far[-1], parts + 1), "right")
+            spans = progress.bar("eliminating the states", [*pairwise(edges.tolist())])
+        self.finite = all(eliminate(low, high) for low, high in spans)
+
+    def after(self, row: Wide, power: int = 1) -> Wide:
+        """row (s - Q)^-power. For 1, the discounted time in each state, starting from `row`."""
+        return self._solve(row, power, transposed=True)
 
     def before(self, column: Wide) -> Wide:
         """(s - Q)⁻¹ column: the discounted reward from each state, at the rates `column`."""
-        return self._solve(column, False)
+        return self._solve(column, 1, transposed=False)
 
-    def _solve(self, b: Wide, transposed: bool) -> Wide:
-        return Wide(*_substitute(*self._factors, *b, transposed))
+    def _solve(self, b: Wide, power: int, *, transposed: bool) -> Wide:
+        *_, m, _ = self._factors
+        x = Wide(np.empty((len(b.exponent), m.shape[1]), m.dtype), b.exponent.copy())
+        x.mantissa[:] = b.mantissa  # a single shift stands for all
+        for _ in range(power):
+            _substitute(*self._factors, *x, transposed)
+        return x
 
 
 @part_of_kernel(_nrt=False, forceinline=True)
@@ -241,21 +248,11 @@ def _widen(values: Floats) -> tuple[Shifted, Ints]:
     return m, e
 
 
-@kernel(cost=3)
-def _collect(
-    xm: Shifted, xe: Ints, state: Ints, column: Ints, wm: Shifted, we: Ints, columns: int
-) -> tuple[Shifted, Ints]:
-    """The sums of a `Readout` with the weights w, over the numbers x."""
-    m = np.zeros((columns + 1, xm.shape[1]), xm.dtype)
-    e = np.full(columns + 1, _ZERO)
-    _add_terms(xm, xe, state, column, wm, we, m, e)
-    return m[:columns], e[:columns]
-
-
-@part_of_kernel(_nrt=False)
+@kernel(cost=3, _nrt=False)
 def _add_terms(
     xm: Shifted, xe: Ints, state: Ints, column: Ints, wm: Shifted, we: Ints, m: Shifted, e: Ints
 ) -> None:
+    """Add up a `Readout` with the weights w, over the numbers x. The last sum is for scratch."""
     scratch = len(e) - 1
     for k in range(len(state)):
         if wm[k, 0] != 0:
@@ -323,10 +320,10 @@ def _eliminate(
     diagonal: Floats,
     s: Shifted,
     one: int,
-    low: int,
-    high: int,
     m: Shifted,
     e: Ints,
+    low: int,
+    high: int,
 ) -> bool:
     """Eliminate the states low..high, and say whether all their pivots are positive.
 
@@ -374,33 +371,8 @@ def _eliminate(
     return True
 
 
-@kernel(cost=2)
+@kernel(cost=2, _nrt=False)
 def _substitute(
-    position: Ints,
-    first: Ints,
-    later: Ints,
-    blocks: Ints,
-    onward: Ints,
-    m: Shifted,
-    e: Ints,
-    bm: Shifted,
-    be: Ints,
-    transposed: bool,
-) -> tuple[Shifted, Ints]:
-    """Solve for x, from the eliminated cells (m, e) and the right side b."""
-    size = len(position)
-    state = np.empty(size, np.int64)
-    xm = np.empty((size, m.shape[1]), m.dtype)
-    xe = np.empty(size, np.int64)
-    for i in range(size):
-        state[position[i]] = i
-        _copy(xm, xe, i, bm, be, i)
-    _sweep(state, first, later, blocks, onward, m, e, xm, xe, transposed)
-    return xm, xe
-
-
-@part_of_kernel(_nrt=False)
-def _sweep(
     state: Ints,
     first: Ints,
     later: Ints,
@@ -412,7 +384,10 @@ def _sweep(
     xe: Ints,
     transposed: bool,
 ) -> None:
-    """A row goes down the blocks and hands its part onward; a column goes up and collects."""
+    """Turn the right side x into the solution, from the eliminated cells (m, e).
+
+    A row goes down the blocks and hands its part onward; a column goes up and collects.
+    """
     into = len(later)
     count = len(blocks) - 1
     forward, backward = (0, into) if transposed else (into, 0)

@@ -22,10 +22,10 @@ class Inverse:
         self._chain = chain
         self._s = s
         self._iterated = False
-        # What may still work, in the order in which to try it.
-        self._ways = ["elimination", "fast jumps"]
+        # The properties that hold the methods that may still work, in the order in which to try.
+        self._ways = ["_elimination", "_fast_jumps"]
         if costs.iterating(chain) < costs.eliminating(chain):
-            self._ways.insert(0, "sweeps")
+            self._ways.insert(0, "_sweeps")
 
     @property
     def error(self) -> float:
@@ -50,11 +50,11 @@ class Inverse:
         ways = self._ways
         for way in ways:
             try:
-                solution = solve(self._method(way))
+                solution = solve(getattr(self, way))
             except (UncertifiedError, TooLargeError):
                 continue
             self._ways = ways[ways.index(way) :]
-            self._iterated = self._iterated or way != "elimination"
+            self._iterated = self._iterated or way != "_elimination"
             return solution
         raise TooLargeError(
             f"this chain of {self._chain.size:,} states is too tangled to eliminate, and "
@@ -62,11 +62,6 @@ class Inverse:
             f"run takes near {iteration.MOST_JUMPS:.0e} jumps; merge states that behave "
             "alike, or choose a threshold that is reached sooner"
         )
-
-    def _method(self, way: str) -> Iteration | Resolvent:
-        if way == "elimination":
-            return self._elimination
-        return self._sweeps if way == "sweeps" else self._fast_jumps
 
     @cached_property
     def _sweeps(self) -> Iteration:

@@ -65,8 +65,9 @@ class Iteration:
         self._rates = rates
         self._leak = leak
         self._steps = steps
-        self._diagonal = _diagonal(rates.first, rates.rate, leak)
+        self._diagonal = rates.total() + leak
         self._stiff = stiff
+        self._halves: dict[bool, tuple[_Triangle, _Triangle]] = {}
 
     def after(self, row: Wide) -> Wide:
         """row (s - Q)⁻¹."""
@@ -158,21 +159,21 @@ class Iteration:
         self, residual: Floats, scale: Floats, reduction: float, transposed: bool
     ) -> Floats:
         """BiCGSTAB after Gauss-Seidel sweeps."""
-        from scipy.sparse.linalg import LinearOperator, bicgstab
-
         lower, upper = self._triangles(transposed)
         right = _substitute(lower, residual / self._diagonal, True) / scale
         size = float(abs(right).max()) or 1.0
         product = partial(_preconditioned, lower, upper, scale)
-        matrix = LinearOperator((len(right),) * 2, product, dtype=float)
+        matrix = sparse.linalg.LinearOperator((len(right),) * 2, product, dtype=float)
         most = int(np.clip(self._steps, 20, _MOST_STEPS))
-        with progress.bar("iterating, out of the most steps allowed", most) as bar:
+        with progress.bar("iterating, out of the most steps allowed", total=most) as bar:
 
             def count(_: Floats) -> None:
                 self._steps -= 1
                 bar.update(1)
 
-            solved, _ = bicgstab(matrix, right / size, rtol=reduction, maxiter=most, callback=count)
+            solved, _ = sparse.linalg.bicgstab(
+                matrix, right / size, rtol=reduction, maxiter=most, callback=count
+            )
         return _substitute(upper, solved * size * scale, False)
 
     def _by_fast_jumps(
@@ -184,8 +185,6 @@ class Iteration:
         Write A = M - W, where W holds the slow jumps, and solve (1 - M⁻¹ W) x = M⁻¹ residual by
         GCROT (Hicken and Zingg, 2010), which cannot diverge.
         """
-        from scipy.sparse.linalg import LinearOperator, gcrotmk
-
         fast, slow = self._fast_and_slow
         slow = slow.T if transposed else slow
         solve_fast = partial(fast.solve, trans="T" if transposed else "N")
@@ -198,8 +197,8 @@ class Iteration:
         size = float(abs(right).max()) or 1.0
         if not np.isfinite(right).all():
             raise UncertifiedError
-        matrix = LinearOperator((len(right),) * 2, product, dtype=float)
-        solved, _ = gcrotmk(
+        matrix = sparse.linalg.LinearOperator((len(right),) * 2, product, dtype=float)
+        solved, _ = sparse.linalg.gcrotmk(
             matrix, right / size, rtol=reduction, m=_ROUND, maxiter=_MOST_STEPS // _ROUND
         )
         return np.asarray(solved * size * scale)
@@ -207,44 +206,26 @@ class Iteration:
     @cached_property
     def _fast_and_slow(self) -> tuple[Any, sparse.csr_array]:
         """The factors of M, and W. A state has one fast jump at most, so M does not fill in."""
-        from scipy.sparse.linalg import splu
-
         rates = self._rates
         source = rates.source()
         is_fast = rates.rate > _FAST * self._diagonal[source]
         fast = Rates.from_jumps(rates.size, source, rates.target, np.where(is_fast, rates.rate, 0))
         slow = Rates.from_jumps(rates.size, source, rates.target, np.where(is_fast, 0, rates.rate))
+        diagonal = sparse.diags_array(self._diagonal)
         try:
-            factors = splu((sparse.diags_array(self._diagonal) - fast.matrix()).tocsc())
+            factors = sparse.linalg.splu(sparse.csc_array(diagonal - fast.matrix()))
         except RuntimeError:  # the slow jumps are lost in the rounding of the diagonal
             raise UncertifiedError from None
         return factors, slow.matrix()
 
     def _triangles(self, transposed: bool) -> tuple[_Triangle, _Triangle]:
-        return self._for_rows if transposed else self._for_columns
-
-    @cached_property
-    def _for_columns(self) -> tuple[_Triangle, _Triangle]:
-        return _triangles(self._rates, self._diagonal)
-
-    @cached_property
-    def _for_rows(self) -> tuple[_Triangle, _Triangle]:
-        reverse = self._rates.matrix().T.tocsr()
-        parts = reverse.indptr.astype(np.int64), reverse.indices.astype(np.int64), reverse.data
-        return _triangles(Rates(*parts), self._diagonal)
-
-
-def _triangles(rates: Rates, diagonal: Floats) -> tuple[_Triangle, _Triangle]:
-    first, middle, other, chance = _split(*rates, diagonal)
-    return _Triangle(first[:-1], middle, other, chance), _Triangle(middle, first[1:], other, chance)
-
-
-@kernel()
-def _diagonal(first: Ints, rate: Floats, leak: Floats) -> Floats:
-    diagonal = leak.copy()
-    for i in range(len(leak)):
-        diagonal[i] += rate[first[i] : first[i + 1]].sum()
-    return diagonal
+        if transposed not in self._halves:
+            rates = Rates.from_csr(self._rates.matrix().T.tocsr()) if transposed else self._rates
+            first, middle, other, chance = _split(*rates, self._diagonal)
+            lower = _Triangle(first[:-1], middle, other, chance)
+            upper = _Triangle(middle, first[1:], other, chance)
+            self._halves[transposed] = lower, upper
+        return self._halves[transposed]
 
 
 @kernel()

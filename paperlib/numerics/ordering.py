@@ -60,11 +60,9 @@ def elimination_order(rates: Rates) -> EliminationOrder:
 
 def _order_by_blocks(rates: Rates) -> EliminationOrder:
     """A chain that never returns, such as an epidemic with immunity, falls into tiny blocks."""
-    from scipy.sparse import csgraph
-
     size = rates.size
     source = rates.source()
-    count, block = csgraph.connected_components(rates.matrix(), connection="strong")
+    count, block = sparse.csgraph.connected_components(rates.matrix(), connection="strong")
     block = count - 1 - block
     if (block[source] > block[rates.target]).any():  # SciPy's order is right, but not promised
         count = 1
@@ -103,11 +101,9 @@ def _sketch(rates: Rates, states: Ints) -> Rates:
 
     If even this is past the limits, we are spared a search for an order that could take hours.
     """
-    from scipy.sparse import csgraph
-
     links = rates.matrix()[states][:, states].tocoo()
     centres = np.linspace(0, len(states) - 1, _SKETCH_STATES).astype(int)
-    *_, nearest = csgraph.dijkstra(
+    *_, nearest = sparse.csgraph.dijkstra(
         links, False, centres, return_predecessors=True, unweighted=True, min_only=True
     )
     group = np.searchsorted(centres, nearest)
@@ -116,8 +112,6 @@ def _sketch(rates: Rates, states: Ints) -> Rates:
 
 def _minimum_degree(rates: Rates, position: Ints, ordinary: int) -> Ints:
     """New positions for the `ordinary` states, which are those before the hubs."""
-    from scipy.sparse.linalg import spilu
-
     states = np.argsort(position)[:ordinary]
     links = (rates.matrix()[states][:, states] > 0).astype(float)
     # SciPy offers the ordering only with a factorisation, so ask for one that drops everything.
@@ -125,7 +119,9 @@ def _minimum_degree(rates: Rates, position: Ints, ordinary: int) -> Ints:
     proxy.indices = proxy.indices.astype(np.intc)
     proxy.indptr = proxy.indptr.astype(np.intc)
     options = {"SymmetricMode": True}
-    factors = spilu(proxy, drop_tol=1, fill_factor=1, permc_spec="MMD_AT_PLUS_A", options=options)
+    factors = sparse.linalg.spilu(
+        proxy, drop_tol=1, fill_factor=1, permc_spec="MMD_AT_PLUS_A", options=options
+    )
     position = position.copy()
     position[states] = factors.perm_c
     return position

@@ -10,6 +10,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from paperlib._support.checks import Floats, TooLargeError
 from paperlib.numerics.chain import Chain
@@ -64,15 +65,17 @@ def decay(chain: Chain, vector: Floats, horizon: float, *, backwards: bool = Fal
 
 def modes_alive(chain: Chain, t: float, most: int) -> int:
     """About how many modes are still alive at t, counted up to `most`. It is a guess from below."""
-    from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs
-
     if chain.size < most + 2:
         return 0
     inverse = Inverse(chain, 1 / t)
     start = np.random.default_rng(0).random(chain.size)
-    matrix = LinearOperator((chain.size,) * 2, lambda x: inverse.roughly(x) / t, dtype=float)
+    matrix = sparse.linalg.LinearOperator(
+        (chain.size,) * 2, lambda x: inverse.roughly(x) / t, dtype=float
+    )
     try:
-        found = eigs(matrix, most, v0=start, tol=0.01, maxiter=3, return_eigenvectors=False)
-    except ArpackNoConvergence as stopped:
+        found = sparse.linalg.eigs(
+            matrix, most, v0=start, tol=0.01, maxiter=3, return_eigenvectors=False
+        )
+    except sparse.linalg.ArpackNoConvergence as stopped:
         found = stopped.eigenvalues
     return int((abs(found) > 1 / (1 + _ALIVE)).sum())

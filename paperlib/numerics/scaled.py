@@ -15,8 +15,7 @@ import gmpy2
 import numpy as np
 from numpy.typing import ArrayLike
 
-from paperlib._support.arrays import Number
-from paperlib._support.checks import Floats
+from paperlib._support.checks import Floats, Number
 
 SCALE_BITS = 500
 SCALE = 2.0**SCALE_BITS

@@ -64,11 +64,9 @@ class Uniformization:
         sums = np.zeros((count, columns))
         row = row.copy()
         unused = np.empty(0)
-        with progress.bar("following the jumps", count) as bar:
-            for begin in range(0, count, self._jumps_per_call):
-                part = sums[begin : begin + self._jumps_per_call]
-                row, _ = jump_kernels.jump(*self._matrix, readout, row, part, unused, 0, unused)
-                bar.update(len(part))
+        for begin in progress.bar("following the jumps", range(0, count, self._jumps_per_call)):
+            part = sums[begin : begin + self._jumps_per_call]
+            row, _ = jump_kernels.jump(*self._matrix, readout, row, part, unused, 0, unused)
         return row, sums
 
     def advance(self, row: Floats, t: float) -> Floats:

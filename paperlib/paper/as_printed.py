@@ -5,6 +5,7 @@ have meant. All assume that the process starts at level 0 and that the sensor st
 """
 
 import numpy as np
+import scipy
 
 from paperlib._support.checks import Floats
 from paperlib.paper.formulas import PaperFormulas, with_sensor
@@ -42,18 +43,18 @@ def splitting_if_conditional(process: BirthDeath, sensor: Sensor, *, threshold: 
     Returns:
         What this reading gives for each level 0..N.
     """
-    from scipy import integrate, linalg  # slow to load, and needed nowhere else
-
     above = process.generator.toarray()[threshold:, threshold:]
     # The slowest decay cancels in the ratio below; taking it out avoids 0/0 at late times.
-    above -= linalg.eigvals(above).real.max() * np.eye(len(above))
+    above -= scipy.linalg.eigvals(above).real.max() * np.eye(len(above))
 
     def h2(t: float) -> Floats:
-        joint = linalg.expm(above * t)[0]
+        joint = scipy.linalg.expm(above * t)[0]
         return sensor.alpha * np.exp(-sensor.alpha * t) * joint / joint.sum()
 
     eq = PaperFormulas(process, sensor, 0.0, threshold=threshold)
-    return _splitting(eq, eq.f4, integrate.quad_vec(h2, 0, 40 / sensor.alpha, epsrel=1e-11)[0])
+    return _splitting(
+        eq, eq.f4, scipy.integrate.quad_vec(h2, 0, 40 / sensor.alpha, epsrel=1e-11)[0]
+    )
 
 
 def mean_by_literal_eq4(process: MarkovChain, sensor: Sensor, *, threshold: int) -> float:

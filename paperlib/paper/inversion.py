@@ -16,8 +16,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from paperlib._support import checks
-from paperlib._support.arrays import Values
-from paperlib._support.checks import AccuracyError, Floats
+from paperlib._support.checks import AccuracyError, Floats, Values
 
 Transforms = Callable[[Any], list[Any]]  # an array of s, to one array for each function
 

@@ -13,8 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from paperlib._support import checks
-from paperlib._support.arrays import Values
-from paperlib._support.checks import AccuracyError, Floats, Mask
+from paperlib._support.checks import AccuracyError, Floats, Mask, Values
 from paperlib.paper.digits import settled
 from paperlib.paper.formulas import PaperFormulas
 from paperlib.paper.inversion import with_errors

@@ -14,8 +14,7 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from paperlib._support import checks
-from paperlib._support.checks import Floats, Ints, Mask, TooLargeError
-from paperlib._support.seeds import Seed, root_seed
+from paperlib._support.checks import Floats, Ints, Mask, Seed, TooLargeError, root_seed
 from paperlib.paper.joint import JointChain
 from paperlib.system.problem import Problem, Start
 from paperlib.system.processes import MarkovChain

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from paperlib._support import checks
-from paperlib._support.arrays import Values, laplace_points
+from paperlib._support.checks import Values, laplace_points
 from paperlib.paper.passages import in_a_row, steps, steps_down
 from paperlib.paper.resets import pause, with_restarts
 from paperlib.system.processes import BirthDeath, MarkovChain, Reset

@@ -7,7 +7,7 @@ from itertools import islice
 from typing import Any
 
 from paperlib._support import checks, progress
-from paperlib.simulation.plan import Plan
+from paperlib.simulation.plan import MAX_RUNS, Plan
 
 MAX_IN_FLIGHT = 256
 _TASK_SECONDS = 0.25
@@ -32,7 +32,7 @@ def share(
     work: Callable[[int, int], Any],
     collect: Callable[[int, Any], None],
     executor: Executor | None,
-    most_runs: int,
+    most_runs: int = MAX_RUNS,
 ) -> None:
     """Call `work(low, high)` on ranges of runs, and `collect(low, result)` on each, in order.
 
@@ -45,7 +45,7 @@ def share(
     window = 8 * cores(None) if executor is None else MAX_IN_FLIGHT
     flying: deque[tuple[int, int, Future[Any]]] = deque()
     try:
-        with progress.bar("simulating", plan.n) as bar:
+        with progress.bar("simulating", total=plan.n) as bar:
             while True:
                 for low, high in islice(ranges, window - len(flying)):
                     flying.append((low, high, pool.submit(work, low, high)))

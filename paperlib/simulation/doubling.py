@@ -128,7 +128,7 @@ class Doubling:
         for number, table in enumerate(self._tables):
             stream.check()
             kernels.leap(tuple(table), number == 0, state, steps, stream.bits)
-        kernels.waiting_times(steps, self._rate, stream.bits, stream.rng)
+        kernels.waiting_times(steps, self._rate, *stream.sources)
         return steps
 
 

@@ -9,12 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from paperlib._support.checks import Floats, Ints, Mask
+from paperlib._support.checks import Floats, Ints
 from paperlib._support.jit import kernel, part_of_kernel
 from paperlib.simulation.alias import Words
 
 U = np.uint64
 LANES = 8  # a jump waits on the one before, so the processor needs several runs to keep busy
+NOT_BEGUN = -1  # in place of the state of a run
 UNDECIDED = np.uint32(2**32 - 1)
 
 
@@ -143,19 +144,7 @@ def _count(ticks: Ints, clock: Any, lanes: Words) -> None:
 
 @kernel()
 def walk(
-    guide: Any,
-    jumps: Any,
-    clock: Any,
-    clock_rate: Floats,
-    state: Any,
-    time: Floats,
-    lanes: Words,
-    ticks: Ints,
-    started: int,
-    busy: int,
-    budget: int,
-    bits: Words,
-    rng: Any,
+    fixed: Any, started: int, busy: int, budget: int, bits: Words, rng: Any
 ) -> tuple[int, int, int]:
     """Take about `budget` jumps, LANES runs abreast; return (started, busy, jumps taken).
 
@@ -163,6 +152,7 @@ def walk(
     tables `jumps` decide. `lanes` holds the state and the number of each busy run, and `ticks`
     counts its jumps by clock. Call again until no run is busy.
     """
+    guide, jumps, clock, clock_rate, state, time, lanes, ticks = fixed
     first, keep, target = jumps
     source = _load(bits)
     size = U(len(guide))
@@ -214,156 +204,98 @@ def walk(
     return started, busy, taken
 
 
+@part_of_kernel(inline="always")
+def _cycles_and_phase(time: float, period: float, rate: float, rng: Any) -> tuple[float, float]:
+    """Split what is left of a stay, which ends at this rate, into whole periods and a rest."""
+    cycles = np.floor(time / period)
+    if 0 < rate * period < 1e-3:
+        # A long stay has few digits left for the rest, which is independent of the whole periods
+        # and can be drawn afresh.
+        return cycles, -math.log1p(rng.random() * math.expm1(-rate * period)) / rate
+    return cycles, max(0.0, time - cycles * period)
+
+
 @kernel()
 def follow_schedule(
-    jumps: Any,
-    total: Floats,
-    above: Mask,
-    can_arrive: Mask,
-    level: Ints,
-    schedule: tuple[float, float],
-    out: tuple[Floats, Floats, Floats, Ints],
-    paused: tuple[int, int, float, float, float, float],
-    budget: int,
-    bits: Words,
-    rng: Any,
+    fixed: Any, out: Any, paused: Any, budget: int, bits: Words, rng: Any
 ) -> tuple[int, int, float, float, float, float]:
-    """Take `budget` events under a periodic sensor, and return `paused` for the next call.
+    """Take `budget` stays in a state under a schedule, and return `paused` for the next call.
 
-    The schedule's clock is a count of cycles and a phase, which is negative before the first
-    waking, so the phase keeps its digits however late it gets. `elapsed` restarts at the passage.
-    Until a run ends, its places for the level and the detection hold the state in which it starts
-    and its first waking.
+    The schedule's clock is the number of the next waking, `look`, and the `phase` since the last,
+    so the phase keeps its digits however late it gets. `elapsed` restarts at the passage for the
+    same reason. Among the looks during one stay, the first positive one has a geometric number.
+    A run goes on after a false alarm, or after the last date, until its passage is known.
+
+    Until a run begins, its places for the level and the detection hold the state in which it starts
+    and its first waking. That is negative if a window is open at time 0.
     """
-    first_jump, keep, target = jumps
-    on, period = schedule
+    (first_jump, keep, target), states, (on, period, dates) = fixed
+    total, level, above, alarm, can_cross, can_ring = states
     passage, detection, delay, seen = out
-    run, here, crossed, elapsed, cycle, phase = paused
+    run, here, crossed, elapsed, look, phase = paused
     source = _load(bits)
     for _ in range(budget):
+        first = detection[run]
+        if here == NOT_BEGUN:
+            here = seen[run]
+            seen[run] = -1
+            crossed = math.inf
+            elapsed = 0.0
+            look, phase = (1.0, -first) if first < 0 else (0.0, 0.0)
         if above[here] and crossed == math.inf:
             crossed = elapsed
             elapsed = 0.0
-        detected = above[here] and 0 <= phase <= on
-        if detected or not can_arrive[here]:
-            if detected:
-                now = detection[run] + cycle * period if phase == 0 else crossed + elapsed
-                passage[run] = min(crossed, now)
-                detection[run] = now
-                # The difference is the better of the two unless it would lose digits.
-                delay[run] = now - crossed if crossed <= elapsed else elapsed
-                seen[run] = level[here]
-            else:
-                passage[run] = crossed
-                detection[run] = math.inf
-                delay[run] = math.inf
-                seen[run] = -1
-            run = run + 1
-            crossed = math.inf
-            elapsed = 0.0
-            cycle = 0.0
-            if run == len(seen):
-                break
-            here = seen[run]
-            phase = -detection[run]
-            continue
-        rate = total[here]
-        hold = rng.standard_exponential() / rate if rate > 0 else math.inf
-        wait = -phase if phase < 0 else period - phase
-        if hold < wait:
-            phase += hold
-        elif above[here] or phase < 0:  # stop at the waking; the rest of the hold is memoryless
-            elapsed = elapsed + wait
-            cycle += 1 if phase >= 0 else 0
-            phase = 0.0
-            continue
+
+        # The next stay, and the wakings that fall within it.
+        cycle = first if look == 0 else period
+        if look > 0 and len(dates):  # they end in inf
+            cycle = dates[int(look)] - dates[int(look) - 1]
+        wait = max(cycle - phase, 0.0)
+        in_window = look > 0 and phase < on
+        watching = seen[run] < 0 and can_ring[here] and (in_window or wait < math.inf)
+        undecided = watching or (crossed == math.inf and can_cross[here])
+        stay = rng.standard_exponential() / total[here] if undecided and total[here] else math.inf
+        if not watching or stay < wait or wait == math.inf:
+            wakings = 0.0
+            phase += stay
+        elif len(dates):
+            end = dates[int(look)] + (stay - wait)
+            wakings = np.searchsorted(dates[:-1], end, "right") - look
+            phase = end - dates[int(look + wakings) - 1]
         else:
-            cycles = np.floor((hold - wait) / period)
-            if rate * period < 1e-3:
-                # A long hold has few digits left for its part of a cycle, which is independent
-                # of the whole cycles and can be drawn afresh.
-                word, source = _next(source)
-                phase = -math.log1p(_uniform(word) * math.expm1(-rate * period)) / rate
-                hold = wait + cycles * period + phase
-            else:
-                phase = max(hold - wait - cycles * period, 5e-324)
-            cycle += cycles + 1
-        elapsed += hold
-        word, source = _next(source)
-        here = int(_jump(first_jump, keep, target, U(here), word))
-    _store(bits, source)
-    return run, here, crossed, elapsed, cycle, phase
+            cycles, phase = _cycles_and_phase(stay - wait, period, total[here], rng)
+            wakings = cycles + 1
+            stay = wait + cycles * period + phase
 
-
-@kernel()
-def follow_looks(
-    jumps: Any,
-    total: Floats,
-    above: Mask,
-    can_cross: Mask,
-    alarm: Floats,
-    can_ring: Mask,
-    level: Ints,
-    looks: tuple[float, float, Floats],
-    out: tuple[Floats, Floats, Floats, Ints],
-    paused: tuple[int, int, float, float],
-    budget: int,
-    bits: Words,
-    rng: Any,
-) -> tuple[int, int, float, float]:
-    """The same for looks that may err, and for looks or windows at given dates.
-
-    `looks` holds the length of a window, the period, and the dates if there are any.
-
-    Among the looks during one stay in a state, the first positive one has a geometric number. A run
-    goes on after a false alarm, or after the last look, until its passage is known.
-    """
-    first_jump, keep, target = jumps
-    on, period, dates = looks
-    passage, detection, delay, seen = out
-    run, here, now, look = paused  # `look` is the number of the next one
-    source = _load(bits)
-    for _ in range(budget):
-        if now == 0 and look == 0:
-            passage[run] = math.inf
-            seen[run] = -1
-        if above[here]:
-            passage[run] = min(passage[run], now)
-        in_window = on > 0 and look > 0 and now <= dates[int(look) - 1] + on
-        if in_window and seen[run] < 0 and above[here]:
+        # An alarm may come at once, or at one of those wakings.
+        now = crossed + elapsed
+        lag = elapsed if watching and in_window and above[here] else math.inf
+        if lag == math.inf and wakings and alarm[here]:
+            misses = np.floor(rng.standard_exponential() / -np.log1p(-alarm[here]))
+            if misses < wakings:
+                now = dates[int(look + misses)] if len(dates) else first + (look + misses) * period
+                lag = elapsed + wait + (now - dates[int(look)] if len(dates) else misses * period)
+        if lag < math.inf:
             detection[run] = now
             seen[run] = level[here]
-        dates_are_over = 0 < len(dates) <= look and not in_window
-        watching = seen[run] < 0 and can_ring[here] and not dates_are_over
-        waiting = watching or (passage[run] == math.inf and can_cross[here])
-        now += rng.standard_exponential() / total[here] if waiting and total[here] else math.inf
-        if watching:
-            first = detection[run]
-            due = float(np.searchsorted(dates, now))
-            later = due if len(dates) else np.ceil((now - first) / period)  # after this stay
-            hit = math.inf
-            if alarm[here]:
-                hit = look + np.floor(rng.standard_exponential() / -np.log1p(-alarm[here]))
-            if hit < later:
-                detection[run] = dates[int(hit)] if len(dates) else first + hit * period
-                seen[run] = level[here]
-            look = max(look, later)
-        if now < math.inf:
+            delay[run] = math.nan  # for a false alarm
+            if crossed < math.inf:  # the difference is the better, unless it would lose digits
+                delay[run] = now - crossed if crossed <= lag else lag
+                crossed = min(crossed, now)
+
+        if stay < math.inf:
+            elapsed += stay
+            look += wakings
             word, source = _next(source)
             here = int(_jump(first_jump, keep, target, U(here), word))
             continue
         if seen[run] < 0:
             detection[run] = math.inf
             delay[run] = math.inf
-        elif detection[run] < passage[run]:  # a false alarm
-            delay[run] = math.nan
-        else:
-            delay[run] = detection[run] - passage[run]
+        passage[run] = crossed
         run = run + 1
-        now = 0.0
-        look = 0.0
+        here = NOT_BEGUN
         if run == len(seen):
             break
-        here = seen[run]
     _store(bits, source)
-    return run, here, now, look
+    return run, here, crossed, elapsed, look, phase

@@ -11,8 +11,7 @@ from functools import cache
 import numpy as np
 
 from paperlib._support import checks
-from paperlib._support.checks import Floats, Ints, Mask, TooLargeError
-from paperlib._support.seeds import Seed, root_seed
+from paperlib._support.checks import Floats, Ints, Mask, Seed, TooLargeError, root_seed
 from paperlib.simulation.stages import Joint
 from paperlib.system.problem import Problem, Start
 from paperlib.system.processes import MarkovChain

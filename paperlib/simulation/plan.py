@@ -9,7 +9,7 @@ import math
 import pickle
 import threading
 import uuid
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -17,7 +17,13 @@ from paperlib._support import checks
 from paperlib._support.checks import TooLargeError
 from paperlib.simulation import doubling
 from paperlib.simulation.kernels import LANES
-from paperlib.simulation.samplers import Columns, RandomSampler, ScheduleSampler, rows
+from paperlib.simulation.samplers import (
+    Columns,
+    RandomSampler,
+    ScheduleSampler,
+    empty_columns,
+    rows,
+)
 from paperlib.simulation.stages import Joint, Stage
 from paperlib.simulation.stream import Stream
 from paperlib.simulation.workload import Workload, workload
@@ -154,6 +160,14 @@ class Plan:
             stream = Stream(self.seed, (first_run + low) // self.block, self.stop)
             stream.check()
             sampler.fill(rows(out, low, low + self.block), stream)
+
+    def blocks(self, low: int, high: int) -> Iterator[Columns]:
+        """The same runs, a block at a time. Each block is written over the last."""
+        room = empty_columns(self.block)
+        for first in range(low, high, self.block):
+            block = rows(room, 0, high - first)
+            self.fill(block, first)
+            yield block
 
     @functools.cached_property
     def _recipe(self) -> bytes:

@@ -8,9 +8,8 @@ from functools import partial
 from pathlib import Path
 
 from paperlib._support import checks
-from paperlib._support.checks import Floats, Ints, TooLargeError
+from paperlib._support.checks import Floats, Ints, Seed, TooLargeError, root_seed
 from paperlib._support.isolation import isolated
-from paperlib._support.seeds import Seed, root_seed
 from paperlib.simulation import dispatch
 from paperlib.simulation.plan import MAX_BLOCK, MAX_RUNS, Plan
 from paperlib.simulation.samplers import BYTES_PER_RUN, Columns, empty_columns, rows

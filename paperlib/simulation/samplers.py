@@ -2,11 +2,9 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from paperlib._support.checks import Floats, Ints, TooLargeError
 from paperlib._support.jit import kernel
@@ -21,7 +19,6 @@ from paperlib.system.timetable import Timetable
 
 Columns = tuple[Floats, Floats, Floats, Ints]  # passage, detection, delay, level
 BYTES_PER_RUN = 32
-_SHORTEST_BETWEEN_LOOKS = 1e-10  # of a stay; one clock must still tell which look comes next
 
 
 def empty_columns(n: int) -> Columns:
@@ -101,77 +98,56 @@ def _look_up(level: Ints, end: Ints) -> None:
         end[run] = level[np.uint64(end[run])]
 
 
-@dataclass
 class ScheduleSampler:
     """Follows the process event by event past the wakings of a schedule."""
 
-    problem: Problem
-    table: Timetable
-
-    def __post_init__(self) -> None:
-        problem = self.problem
-        rates = self.problem.rates
-        table = self.table
-        above = problem.above
-        alarm = problem.alarm
-        total = rates.total()
-        self._can_cross, can_ring = (can_reach(rates.matrix(), x) for x in (above, alarm > 0))
+    def __init__(self, problem: Problem, table: Timetable) -> None:
+        self._problem = problem
+        self._table = table
         self._starts = np.flatnonzero(problem.initial)
         self.chances = problem.initial[self._starts]
+        rates = problem.rates
+        total = rates.total()
+        self._can_cross = can_reach(rates.matrix(), problem.above)
+        can_ring = can_reach(rates.matrix(), problem.alarm > 0)
         moving = total[(self._can_cross | can_ring) & (total > 0)]
         check_range(moving)
-        dates = np.array(table.dates)
-        self._perfect = not len(dates) and np.array_equal(alarm, above)
-        shortest = SLOWEST if self._perfect else _SHORTEST_BETWEEN_LOOKS
-        slowest = float(moving.min(initial=1 if self._perfect else FASTEST))
-        if not len(dates) and not shortest / slowest <= table.period <= FASTEST:
+        if table.repeats and not SLOWEST / moving.min(initial=1) <= table.period <= FASTEST:
             raise TooLargeError(
-                f"the simulation takes a period from {shortest:g} of the longest stay in a state "
+                f"the simulation takes a period from {SLOWEST:g} of the longest stay in a state "
                 f"up to {FASTEST:g}, got {table.period:g}"
             )
-        shared = jump_tables(*rates), total, above, self._can_cross
-        self._fixed: tuple[Any, ...]
-        if self._perfect:
-            self._fixed = *shared, problem.level, (table.on, table.period)
-        else:
-            self._fixed = *shared, alarm, can_ring, problem.level, (table.on, table.period, dates)
+        states = total, problem.level, problem.above, problem.alarm, self._can_cross, can_ring
+        dates = np.empty(0) if table.repeats else np.append(table.dates, math.inf)
+        self._fixed = jump_tables(*rates), states, (table.on, table.period, dates)
 
     def fill(self, out: Columns, stream: Stream) -> None:
         """Draw as many runs as `out` has room for."""
-        # Until a run ends, these two columns tell the kernel where it starts, and its first waking.
+        # Until a run begins, these columns tell the kernel where it starts, and its first waking.
         _, first_waking, _, start = out
         start[:] = self._starts[_pick(self.chances, len(start), stream)]
-        first_waking[:] = self.table.first
-        if self.problem.sensor_start == "stationary":  # a negative waking is an open window
-            first_waking[:] = self.table.off - self.table.period * stream.rng.random(len(start))
-        follow: Any = kernels.follow_schedule if self._perfect else kernels.follow_looks
-        clock = (math.inf, 0.0, 0.0, -first_waking[0]) if self._perfect else (0.0, 0.0)
-        paused = (0, int(start[0]), *clock)
+        first_waking[:] = self._table.first
+        if self._problem.sensor_start == "stationary":
+            first_waking[:] = self._table.off - self._table.period * stream.rng.random(len(start))
+        paused = 0, kernels.NOT_BEGUN, 0.0, 0.0, 0.0, 0.0
         while paused[0] < len(start):
             stream.check()
-            paused = follow(*self._fixed, out, paused, SLICE, stream.bits, stream.rng)
+            paused = kernels.follow_schedule(self._fixed, out, paused, SLICE, *stream.sources)
 
     def memoryless_stages(self) -> list[Stage]:
         """Stages that take about as many jumps: to detection, to the first waking, to crossing."""
-        problem = self.problem
-        table = self.table
-        total = self.problem.rates.total()
+        problem = self._problem
+        table = self._table
+        total = problem.rates.total()
         leaks = list[Floats]()
-        wait = table.first
-        if not table.repeats:
-            wait = table.end
-        else:
+        if table.repeats:
             looks = 1 / table.off + table.on / table.period * total
             leaks.append(np.sign(problem.alarm) * np.clip(problem.alarm * looks, 1e-270, 1e270))
+        wait = table.first if table.repeats else table.end
         if wait > 0:
             leaks.append(np.where(self._can_cross, np.clip(1 / wait, 1e-270, 1e270), 0))
-        if not self._perfect:
+        if not (table.repeats and np.array_equal(problem.alarm, problem.above)):
             leaks.append(np.where(problem.above, total + 1 / table.off, 0))
-        size = problem.rates.size
-        stages = []
-        for leak in leaks:
-            chain = sparse.hstack([problem.rates.matrix(), sparse.csr_array(leak[:, None])]).tocsr()
-            chain.resize(size + 1, size + 1)
-            chain.eliminate_zeros()
-            stages.append(Stage.between(chain, self._starts, np.arange(size + 1) == size))
-        return stages
+        sink = np.arange(len(total) + 1) == len(total)
+        chains = (problem.rates.with_sink(leak).matrix() for leak in leaks)
+        return [Stage.between(chain, self._starts, sink) for chain in chains]

@@ -13,6 +13,7 @@ class Stream:
         source = np.random.SFC64(np.random.SeedSequence(seed, spawn_key=(block,)))
         self.rng = np.random.Generator(source)
         self.bits = source.random_raw(4)  # the state of the kernels' own SFC64
+        self.sources = self.bits, self.rng  # the last two arguments of a kernel that needs both
         self._stop = stop
 
     def check(self) -> None:

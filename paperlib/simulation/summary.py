@@ -9,13 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from paperlib._support import checks
-from paperlib._support.checks import Floats, Ints, TooLargeError
+from paperlib._support.checks import Floats, Ints, Seed, TooLargeError, root_seed
 from paperlib._support.isolation import isolated
 from paperlib._support.jit import kernel
-from paperlib._support.seeds import Seed, root_seed
 from paperlib.simulation import dispatch
 from paperlib.simulation.plan import MAX_RUNS, Plan
-from paperlib.simulation.samplers import empty_columns, rows
 from paperlib.system.problem import Problem, Start
 from paperlib.system.processes import MarkovChain
 from paperlib.system.sensors import AnySensor
@@ -116,10 +114,9 @@ def simulate_summary(
     plan = Plan(problem, n, method, root_seed(seed), dispatch.cores(executor))
     total = _Totals(len(edges) - 1)
     draw = partial(_draw, plan, problem.snapped(edges))
-    dispatch.share(plan, draw, lambda low, part: total.add(part), executor, MAX_RUNS)
-    levels = np.pad(total.levels, (0, problem.n_levels - len(total.levels)))
+    dispatch.share(plan, draw, lambda low, part: total.add(part.tallies, part.levels), executor)
     passage, detection, delay = total.tallies
-    return Summary(n, edges, passage, detection, delay, levels)
+    return Summary(n, edges, passage, detection, delay, _padded(total.levels, problem.n_levels))
 
 
 def _edges(bins: ArrayLike) -> Floats:
@@ -139,23 +136,20 @@ class _Totals:
         self.tallies = [Tally(0, math.nan, math.nan, np.zeros(bins, np.int64)) for _ in range(3)]
         self.levels: Ints = np.zeros(0, np.int64)
 
-    def add(self, other: "_Totals") -> None:
-        self.tallies = list(map(_merged, self.tallies, other.tallies))
-        # Nothing of `other` is changed: an executor may hand one result to several callers.
-        short, long = sorted([self.levels, other.levels], key=len)
-        self.levels = long + np.pad(short, (0, len(long) - len(short)))
+    def add(self, tallies: list[Tally], levels: Ints) -> None:
+        """It changes neither argument, since an executor may hand one result to several callers."""
+        self.tallies = list(map(_merged, self.tallies, tallies))
+        self.levels = _padded(self.levels, len(levels)) + _padded(levels, len(self.levels))
+
+
+def _padded(levels: Ints, length: int) -> Ints:
+    return np.pad(levels, (0, max(length - len(levels), 0)))
 
 
 def _draw(plan: Plan, edges: Floats, low: int, high: int) -> _Totals:
-    room = empty_columns(plan.block)
     total = _Totals(len(edges) - 1)
-    for first in range(low, high, plan.block):
-        *times, level = block = rows(room, 0, high - first)
-        plan.fill(block, first)
-        part = _Totals(0)
-        part.tallies = [Tally(*_tally(column, edges)) for column in times]
-        part.levels = np.bincount(level + 1)[1:]
-        total.add(part)
+    for *times, level in plan.blocks(low, high):
+        total.add([Tally(*_tally(column, edges)) for column in times], np.bincount(level + 1)[1:])
     return total
 
 

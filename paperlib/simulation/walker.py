@@ -61,9 +61,7 @@ class Walker:
         fixed = (*self._tables, self._clock_rate, state, time, lanes, ticks)
         started = busy = 0
         while busy or started < len(state):
-            started, busy, jumps = kernels.walk(
-                *fixed, started, busy, SLICE, stream.bits, stream.rng
-            )
+            started, busy, jumps = kernels.walk(fixed, started, busy, SLICE, *stream.sources)
             yield started, jumps
 
     def run(self, state: Any, stream: Stream) -> Floats:

@@ -24,12 +24,13 @@ class Rates(NamedTuple):
         """Collect jumps, adding up repeated ones and dropping those that change nothing."""
         source, target, rate = np.broadcast_arrays(source, target, rate)
         real = (source != target) & (rate > 0)
-        matrix = sparse.csr_array((rate[real], (source[real], target[real])), shape=(size, size))
-        return cls(
-            matrix.indptr.astype(np.int64),
-            matrix.indices.astype(np.int64),
-            matrix.data.astype(float),
-        )
+        entries = rate[real].astype(float), (source[real], target[real])
+        return cls.from_csr(sparse.csr_array(entries, shape=(size, size)))
+
+    @classmethod
+    def from_csr(cls, matrix: sparse.csr_array) -> "Rates":
+        """From a matrix that holds the jumps and nothing else."""
+        return cls(matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), matrix.data)
 
     @classmethod
     def from_rows(cls, target: Ints, rate: Floats) -> "Rates":
@@ -91,8 +92,6 @@ def can_reach(chain: Any, goal: Mask) -> Mask:
 
 def reached(chain: Any, sources: Ints) -> Mask:
     """The states to which some sequence of jumps leads from the sources."""
-    from scipy.sparse import csgraph
-
     # One extra state that jumps to every source turns many searches into one.
     chain = sparse.csr_array(chain)
     size = chain.shape[0]
@@ -100,5 +99,5 @@ def reached(chain: Any, sources: Ints) -> Mask:
     first = np.append(chain.indptr, len(target)).astype(np.int32)
     graph = sparse.csr_array((np.ones(len(target)), target, first), shape=(size + 1, size + 1))
     reached = np.zeros(size + 1, dtype=bool)
-    reached[csgraph.breadth_first_order(graph, size, return_predecessors=False)] = True
+    reached[sparse.csgraph.breadth_first_order(graph, size, return_predecessors=False)] = True
     return reached[:size]

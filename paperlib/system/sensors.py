@@ -8,8 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from paperlib._support import checks
-from paperlib._support.arrays import chances
-from paperlib._support.checks import Floats, Mask
+from paperlib._support.checks import Floats, Mask, chances
 from paperlib._support.messages import argument
 from paperlib.system.durations import PhaseType
 from paperlib.system.rates import Rates

@@ -1,6 +1,7 @@
 """What the duty cycle costs: the delay from the first crossing to the first detection."""
 
-from typing import NoReturn, Self
+from dataclasses import dataclass
+from typing import NoReturn
 
 from paperlib._support.checks import AccuracyError
 from paperlib._support.isolation import isolated, isolated_members
@@ -16,12 +17,12 @@ from paperlib.theory.schedule_route.near_detection import scheduled_detection
 from paperlib.theory.schedule_route.reach import within_reach
 from paperlib.theory.schedule_route.repeating_delay import RepeatingDelay
 from paperlib.theory.solver import Solver
-from paperlib.theory.titles import DELAY, Title
 
 _RAREST_CROSSING = 1e-315  # rarer runs may underflow beside the many that do not cross
 
 
 @isolated_members
+@dataclass(eq=False, repr=False)
 class Delay(Distribution):
     """The distribution of T_d - T_f, given that the process crosses.
 
@@ -31,19 +32,7 @@ class Delay(Distribution):
         crossing_probability: The chance that the process ever crosses.
     """
 
-    def __init__(
-        self,
-        solver: Solver,
-        title: Title,
-        crossing_probability: float,
-        *,
-        given: bool = False,
-    ) -> None:
-        super().__init__(solver, title, given=given)
-        self.crossing_probability = crossing_probability
-
-    def _like(self, *, given: bool) -> Self:
-        return type(self)(self._solver, self._title, self.crossing_probability, given=given)
+    crossing_probability: float = 1.0
 
     @property
     def seen_at_once(self) -> float:
@@ -128,4 +117,4 @@ def delay(
     else:
         solver = ListedDelay(near, table, crossing)
     probability = min(float(crossing), 1.0) if passage.never else 1.0
-    return Delay(solver, Title(DELAY, problem), probability)
+    return Delay(solver, "delay of the first detection", problem, crossing_probability=probability)

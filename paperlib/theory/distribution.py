@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Callable
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import Any, NamedTuple, Self
 
 import gmpy2
@@ -10,15 +11,25 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from paperlib._support import checks
-from paperlib._support.arrays import Number, Values, as_float, chances, laplace_points
-from paperlib._support.checks import AccuracyError, Floats, Mask, TooLargeError
+from paperlib._support.checks import (
+    AccuracyError,
+    Floats,
+    Mask,
+    Number,
+    TooLargeError,
+    Values,
+    chances,
+    laplace_points,
+)
 from paperlib._support.isolation import isolated_members
 from paperlib.numerics.propagation.curve import LOG_UNDERFLOW
+from paperlib.system.problem import ALWAYS_ON, Problem
 from paperlib.theory.passage_given import PassageGiven
 from paperlib.theory.quantiles import crossing_times
 from paperlib.theory.solver import Solver
-from paperlib.theory.titles import PASSAGE, Title
 
+PASSAGE = "first passage time"
+DETECTION = "first detection time"
 MAX_VALUES = 3 * 10**8
 _STEADY_BITS = 42
 _SMALLEST = 1e-300  # a smaller float has begun to lose its digits
@@ -32,6 +43,7 @@ class Tail(NamedTuple):
 
 
 @isolated_members
+@dataclass(eq=False, repr=False)
 class Distribution:
     """A random time, as returned by `first_passage`, `first_detection` and `delay`.
 
@@ -47,13 +59,19 @@ class Distribution:
         (0.70407, inf, 3.049272)
     """
 
-    def __init__(self, solver: Solver, title: Title, *, given: bool = False) -> None:
-        self._solver = solver
-        self._title = title
-        self._given = given
+    _solver: Solver
+    _quantity: str  # which random time it is
+    _problem: Problem
+    _given: bool = False  # whether it is conditional on the event
 
     def __repr__(self) -> str:
-        return f"<{self._title}{', given that it happens' if self._given else ''}>"
+        _, sensor, threshold, start, sensor_start, direction = self._problem
+        never_sleeps = (sensor, sensor_start) == (ALWAYS_ON, "active")
+        watcher = "" if never_sleeps else f", {sensor}, {sensor_start} at first"
+        way = " downwards" if direction == "down" else ""
+        begin = f"start {start}" if isinstance(start, int) else "random start"
+        given = ", given that it happens" if self._given else ""
+        return f"<{self._quantity}: threshold {threshold}{way}, {begin}{watcher}{given}>"
 
     @cached_property
     def _chance_of_event(self) -> Number:
@@ -119,7 +137,7 @@ class Distribution:
             0.7044 1.0000
         """
         if self._certain:
-            return self._like(given=self._given)
+            return replace(self)
         chance = self._chance_of_event
         if self._may_arrive and gmpy2.log(chance) < self._solver.log_floor:
             raise AccuracyError(
@@ -128,10 +146,7 @@ class Distribution:
             )
         if not chance:
             raise ValueError("the event has probability 0, so nothing can be conditional on it")
-        return self._like(given=True)
-
-    def _like(self, *, given: bool) -> Self:
-        return type(self)(self._solver, self._title, given=given)
+        return replace(self, _given=True)
 
     def pdf(self, t: ArrayLike) -> Values:
         """The density, apart from any atom. It is 0 at negative times and at infinity."""
@@ -221,17 +236,17 @@ class Distribution:
             return mean
         if k == 0 or not self._certain:
             return math.inf if k else 1.0
-        return as_float("mean" if k == 1 else "moment", self._solver.moment(k) / self._unit)
+        return _as_float("mean" if k == 1 else "moment", self._solver.moment(k) / self._unit)
 
     def var(self) -> float:
         """The variance; inf if the event may never happen."""
-        return as_float("variance", self._solver.variance()) if self._certain else math.inf
+        return _as_float("variance", self._solver.variance()) if self._certain else math.inf
 
     def std(self) -> float:
         """The standard deviation; inf if the event may never happen."""
         if not self._certain:
             return math.inf
-        return as_float("standard deviation", gmpy2.sqrt(self._solver.variance()))
+        return _as_float("standard deviation", gmpy2.sqrt(self._solver.variance()))
 
     def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Any = None) -> Values:
         """Random times, drawn through the quantiles. `simulate` is faster for many.
@@ -282,7 +297,7 @@ class Distribution:
             raise ValueError("the density is 0 at every positive time, so it has no tail")
         rate, amplitude = self._solver.tail()
         remedy = f"the rate is {rate:.10g}, and logpdf gives the density at the times you need"
-        return Tail(rate, as_float("tail's amplitude", amplitude / self._unit, remedy))
+        return Tail(rate, _as_float("tail's amplitude", amplitude / self._unit, remedy))
 
     def splitting(self) -> Floats:
         """The chance that the event finds the process at each level 0..N.
@@ -370,7 +385,7 @@ class Distribution:
         return solver.stepped & inner & (solver.table.locate(np.where(inner, t, 0))[1] == 0)
 
     def _alarm_levels(self) -> Mask:
-        problem = self._title.problem
+        problem = self._problem
         return np.isin(np.arange(problem.n_levels), problem.level[problem.alarm > 0])
 
     def _by_level(self, curve: Callable[[Floats, float], Floats], t: Floats) -> Floats:
@@ -450,18 +465,11 @@ class Distribution:
             jumps = solver.table if solver.stepped else None
             early = inner & (arrived < pending)
             late = inner & (arrived >= pending)
-            times[early] = crossing_times(
-                lambda t: self._log_curve(solver.log_arrived, t),
-                np.log(arrived[early]),
-                typical,
-                jumps,
-            )
-            times[late] = crossing_times(
-                lambda t: -self._log_curve(solver.log_pending, t),
-                -np.log(pending[late]),
-                typical,
-                jumps,
-            )
+            log_arrived = partial(self._log_curve, solver.log_arrived)
+            log_pending = partial(self._log_curve, solver.log_pending)
+            search = partial(crossing_times, typical=typical, jumps=jumps)
+            times[early] = search(log_arrived, np.log(arrived[early]))
+            times[late] = search(lambda t: -log_pending(t), -np.log(pending[late]))
         if solver.stepped:
             # For the very height of a step, rounding may have led on to the next jump.
             earlier = times.copy()
@@ -477,7 +485,7 @@ def can_happen(distribution: Distribution) -> bool:
 
 def is_first_passage(distribution: Distribution) -> bool:
     """Whether a result is T_f, which shares its class with T_d."""
-    return distribution._title.quantity == PASSAGE
+    return distribution._quantity == PASSAGE
 
 
 def is_stepped(distribution: object) -> bool:
@@ -488,6 +496,14 @@ def is_stepped(distribution: object) -> bool:
 def window_edges(distribution: Distribution, until: float, most: int) -> Floats:
     """The times at which its cdf or its density jumps; none if there are over `most` windows."""
     return distribution._solver.edges(until, most)
+
+
+def _as_float(name: str, number: Number, remedy: str = "use a longer unit of time") -> float:
+    """A finite result as a float. Overflow must not pass for the inf that means "never"."""
+    value = float(number)
+    if value < np.inf:
+        return value
+    raise AccuracyError(f"the {name} is {number:.10g}, beyond the range of floats; {remedy}")
 
 
 def _log_of_chance(chance: Floats, complement: Floats) -> Floats:

@@ -8,9 +8,8 @@ import numpy as np
 from paperlib._support.checks import AccuracyError, Floats
 from paperlib.numerics.propagation.curve import LOG_UNDERFLOW
 from paperlib.system.problem import Problem
-from paperlib.theory.distribution import Distribution
+from paperlib.theory.distribution import DETECTION, Distribution
 from paperlib.theory.times import detection_solver
-from paperlib.theory.titles import DETECTION, Title
 
 _LOG_SMALLEST = math.log(1e-300)
 _CANCELS = 1e-3  # a difference this small beside its terms is found directly instead
@@ -24,7 +23,7 @@ class Law(Distribution):
     """
 
     def __init__(self, problem: Problem, most_outliers: float = math.inf) -> None:
-        super().__init__(detection_solver(problem), Title(DETECTION, problem))
+        super().__init__(detection_solver(problem), DETECTION, problem)
         self.problem = problem
         self.timetable = problem.timetable
         self._most_outliers = most_outliers

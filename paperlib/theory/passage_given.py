@@ -7,8 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from paperlib._support import checks
-from paperlib._support.arrays import Values, chances
-from paperlib._support.checks import Floats
+from paperlib._support.checks import Floats, Values, chances
 from paperlib._support.isolation import isolated_members
 from paperlib._support.messages import argument
 from paperlib.theory.quantiles import crossing_times

@@ -4,8 +4,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from paperlib._support.arrays import Number
-from paperlib._support.checks import Floats, Mask
+from paperlib._support.checks import Floats, Mask, Number
 from paperlib.numerics.quadrature import log_integrals
 from paperlib.system.timetable import Timetable
 from paperlib.theory.passage_given import PassageGiven

@@ -6,12 +6,11 @@ from paperlib.system.processes import BirthDeath, MarkovChain
 from paperlib.system.sensors import AnySensor, Sensor
 from paperlib.theory.chain_route.birth_death_mean import BirthDeathSolver
 from paperlib.theory.chain_route.solver import ChainSolver
-from paperlib.theory.distribution import Distribution
+from paperlib.theory.distribution import DETECTION, PASSAGE, Distribution
 from paperlib.theory.joint import joint_chain
 from paperlib.theory.renewal_route.solver import RenewalSolver
 from paperlib.theory.schedule_route.near_detection import scheduled_detection
 from paperlib.theory.solver import Solver
-from paperlib.theory.titles import DETECTION, PASSAGE, Title
 
 _METHODS = ("auto", "chain", "renewal")
 
@@ -40,7 +39,7 @@ def first_passage(
         1.833333
     """
     problem = Problem.checked(process, ALWAYS_ON, threshold, start, "active", direction)
-    return Distribution(_fastest_solver(problem), Title(PASSAGE, problem))
+    return Distribution(_fastest_solver(problem), PASSAGE, problem)
 
 
 def first_detection(
@@ -82,7 +81,7 @@ def first_detection(
     """
     problem = Problem.checked(process, sensor, threshold, start, sensor_start, direction)
     solver = detection_solver(problem, checks.one_of("method", method, _METHODS))
-    return Distribution(solver, Title(DETECTION, problem))
+    return Distribution(solver, DETECTION, problem)
 
 
 def detection_solver(problem: Problem, method: str = "auto") -> Solver:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from paperlib._support.arrays import Values
+from paperlib._support.checks import Values
 from paperlib._support.isolation import isolated
 from paperlib.numerics.chain import Chain
 from paperlib.numerics.elimination import Readout, Wide

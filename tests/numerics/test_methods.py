@@ -27,6 +27,7 @@ from paperlib.numerics.propagation.reading import Reading
 from paperlib.numerics.scaled import Scaled
 from paperlib.numerics.uniformization import JumpSequence
 from paperlib.system.rates import Rates
+from tests.methods import without_squaring
 
 pytestmark = pytest.mark.slow
 
@@ -173,13 +174,15 @@ def test_relaxation_declines_while_a_second_well_fills():
     assert np.isnan(by_relaxation(case.reading("pdf"), case.times)).all()
 
 
-@pytest.mark.parametrize("short_cuts", [(), (Relaxation,), (SlowModes,), (Relaxation, SlowModes)])
+@pytest.mark.parametrize("relaxation", [False, True])
+@pytest.mark.parametrize("modes", [False, True])
 @pytest.mark.parametrize("draw", DRAWS)
 @pytest.mark.parametrize("kind", KINDS)
-def test_a_curve_does_not_depend_on_its_short_cuts(kind, draw, short_cuts):
+def test_a_curve_does_not_depend_on_its_short_cuts(kind, draw, modes, relaxation, monkeypatch):
     case = case_of(kind, SMALL, draw)
+    without_squaring(monkeypatch, relaxation=relaxation, modes=modes)
     for curve in CURVES:
-        logs = Curve(*case.question(curve), short_cuts).log_values(case.times[::4])[:, 0]
+        logs = Curve(*case.question(curve)).log_values(case.times[::4])[:, 0]
         assert not np.isnan(logs).any()
         assert_right_or_declined(logs, case.expected[curve][::4])
 

@@ -4,15 +4,12 @@ from itertools import product
 
 import numpy as np
 import pytest
-from by_methods import first_detection_by
 from numpy.testing import assert_allclose
 
 import paperlib as pl
 from paperlib.numerics import costs
-from paperlib.numerics.propagation.by_relaxation import Relaxation
-from paperlib.numerics.propagation.by_slow_modes import SlowModes
-from paperlib.numerics.propagation.by_squaring import Squaring
 from tests import networks
+from tests.methods import without_squaring
 from tests.reference import Joint
 
 SENSOR = pl.Sensor(1, 1)
@@ -46,21 +43,22 @@ def test_jumps_and_modes_agree_with_squaring(kind, seed, monkeypatch):
     (process, start), threshold = KINDS[kind](rng)
     sensor = pl.Sensor(*10 ** rng.uniform([-2, 1.5], [1, 2.5]))
 
-    def values(*short_cuts):
-        T, work = first_detection_by(short_cuts, process, sensor, threshold=threshold, start=start)
-        T = T.conditional()
+    def values():
+        T = pl.first_detection(process, sensor, threshold=threshold, start=start).conditional()
         t = np.append(np.geomspace(0.01, T.mean(), 12), T.mean() * np.array([3, 10, 100]))
         quantiles = T.ppf([1e-6, 0.5, 1 - 1e-6])
-        return np.concatenate([T.pdf(t), T.cdf(t), T.sf(t), quantiles]), work
+        return np.concatenate([T.pdf(t), T.cdf(t), T.sf(t), quantiles]), T._solver.propagator
 
     monkeypatch.setattr(costs, "COMPILED", np.inf)  # so that squaring is the cheapest
-    by_squaring, _ = values(Squaring)
+    by_squaring, _ = values()
     monkeypatch.setattr(costs, "COMPILED", 0)
-    assert_allclose(values(Relaxation, SlowModes)[0], by_squaring, rtol=1e-9, atol=1e-300)
+    without_squaring(monkeypatch, relaxation=True, modes=True)
+    assert_allclose(values()[0], by_squaring, rtol=1e-9, atol=1e-300)
     monkeypatch.setattr(costs, "modes", lambda _: 1e-3)  # so that they are tried early
     monkeypatch.setattr(costs, "modes_without_solves", lambda _: 0)
     monkeypatch.setattr(costs, "ordering", lambda _: 0)
-    by_modes, work = values(SlowModes)
+    without_squaring(monkeypatch, relaxation=False, modes=True)
+    by_modes, work = values()
     assert work.seconds_on_modes > 0
     assert_allclose(by_modes, by_squaring, rtol=1e-9, atol=1e-300)
 

@@ -87,7 +87,7 @@ class Orbit:
         if periods not in self._known:
             done = max(k for k in list(self._known) if k < periods)
             vector, total = self._known[done]
-            with progress.bar("following the periods", periods - done) as bar:
+            with progress.bar("following the periods", total=periods - done) as bar:
                 while done < periods and vector.any():
                     total = total + vector
                     vector = self._step(vector)

@@ -12,8 +12,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from paperlib._support import progress
-from paperlib._support.arrays import Number
-from paperlib._support.checks import Floats, TooLargeError
+from paperlib._support.checks import Floats, Number, TooLargeError
 from paperlib.numerics import costs
 from paperlib.numerics.chain import Chain
 from paperlib.numerics.powers.lumped import LumpedChain
@@ -155,7 +154,7 @@ class Powers:
         """
         if self._most_periods < 1:
             return self._every_state
-        with progress.bar("periods, out of the most allowed", self._most_periods) as bar:
+        with progress.bar("periods, out of the most allowed", total=self._most_periods) as bar:
             for number, periods in enumerate(_CHECKPOINTS):
                 if periods > self._most_periods or self._has_too_many_wells(periods, needed):
                     break

@@ -38,16 +38,14 @@ class Inversion:
         """It finds only the values that are NaN in `known`."""
         logs = self._reading.unknown(times) if known is None else known.copy()
         rows = np.flatnonzero(np.isnan(logs).any(axis=1))
-        with progress.bar("inverting the transform", len(rows)) as bar:
-            for row in rows:
-                nonzero = self._reading.essential.nonzero
-                logs[row, ~nonzero] = -np.inf
-                missing = np.isnan(logs[row])
-                if missing.any():
-                    columns = np.flatnonzero(missing[nonzero]).tolist()
-                    t = float(times[row])
-                    logs[row, missing] = self._bromwich.log_values(t, columns, log_negligible)
-                bar.update(1)
+        for row in progress.bar("inverting the transform", rows):
+            nonzero = self._reading.essential.nonzero
+            logs[row, ~nonzero] = -np.inf
+            missing = np.isnan(logs[row])
+            if missing.any():
+                columns = np.flatnonzero(missing[nonzero]).tolist()
+                t = float(times[row])
+                logs[row, missing] = self._bromwich.log_values(t, columns, log_negligible)
         return logs
 
     @cached_property

@@ -5,7 +5,6 @@ answer the later times. What they all decline is squared after all, if that is c
 """
 
 import math
-from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -17,13 +16,10 @@ from paperlib.numerics.propagation import rules
 from paperlib.numerics.propagation.by_inversion import Inversion
 from paperlib.numerics.propagation.by_relaxation import Relaxation
 from paperlib.numerics.propagation.by_slow_modes import SlowModes
-from paperlib.numerics.propagation.by_squaring import Squaring
 from paperlib.numerics.propagation.propagator import Propagator
 from paperlib.numerics.propagation.reading import Reading
 
 LOG_UNDERFLOW = -750.0  # exp of anything lower is 0
-SHORT_CUTS = (Squaring, Relaxation, SlowModes)
-_TIMES_TO_PRICE = 8  # by the time that so many are inverted, more jumps may have paid
 
 
 class _Attempt(NamedTuple):
@@ -38,22 +34,11 @@ class Curve:
     """log(initial · exp(Qt) · readout), with one column for each sum of the readout.
 
     With no readout, it is the chance of having taken the chain's exit by t.
-
-    Args:
-        short_cuts: The methods that it may use besides the jumps and the inversion. The values do
-            not depend on them, which is for the tests to show.
     """
 
-    def __init__(
-        self,
-        propagator: Propagator,
-        initial: Floats,
-        readout: Readout | None,
-        short_cuts: Collection[type] = SHORT_CUTS,
-    ) -> None:
+    def __init__(self, propagator: Propagator, initial: Floats, readout: Readout | None) -> None:
         self._propagator = propagator
         self._reading = Reading(propagator.chain, initial, readout)
-        self._short_cuts = short_cuts
         self._inversion = Inversion(self._reading, propagator.ripples)
         # One of each for every stage, by its number of jumps. They keep what they have found.
         self._relaxations: dict[int, Relaxation] = {}
@@ -71,10 +56,8 @@ class Curve:
     def _at_rising_times(self, times: Floats, log_negligible: float) -> Floats:
         reading = self._reading
         squaring = self._propagator.squaring
-        for_squaring = math.inf
-        if Squaring in self._short_cuts:  # less what the slow modes have been given in its place
-            for_squaring = squaring.seconds(times) - self._propagator.seconds_on_modes
-
+        # Its cost, less what the slow modes have been given in its place.
+        for_squaring = squaring.seconds(times) - self._propagator.seconds_on_modes
         if for_squaring <= costs.COMPILED:
             logs = squaring.log_values(reading, times, log_negligible)
         else:
@@ -138,8 +121,7 @@ class Curve:
 
     def _by_relaxation(self, times: Floats, log_negligible: float, stage: rules.Stage) -> Floats:
         reading = self._reading
-        allowed = Relaxation in self._short_cuts
-        if not (allowed and rules.relaxation_may_pay(reading.chain, stage.to_finish)):
+        if not rules.relaxation_may_pay(reading.chain, stage.to_finish):
             return reading.unknown(times)
         count = stage.jumps
         if count not in self._relaxations:
@@ -155,11 +137,9 @@ class Curve:
         propagator = self._propagator
         jumps = propagator.jumps
         not_yet = _Attempt(reading.unknown(times), 0.0, is_final=False)
-        if not (
-            SlowModes in self._short_cuts and rules.modes_may_pay(reading.chain, stage, allowed)
-        ):
+        if not rules.modes_may_pay(reading.chain, stage, allowed):
             return not_yet
-        inversion = self._inversion.seconds(times[:_TIMES_TO_PRICE])
+        inversion = rules.allowance(self._inversion.seconds(times), stage.to_finish)
         can_wait = rules.another_stage_may_pay(stage, 0, min(allowed, inversion))
         sequence = reading.sequence(jumps.forwards)
         if can_wait and rules.modes_should_wait(sequence, stage, jumps.ticks(times)[0]):

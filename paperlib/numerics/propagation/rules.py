@@ -41,13 +41,13 @@ class Stage(NamedTuple):
         return 2 * self.jumps > self.most_jumps
 
 
-def allowance(squaring: float, jumps_alone: float) -> float:
+def allowance(sure_method: float, jumps_alone: float) -> float:
     """The seconds that the jumps may take, and the slow modes too, given two costs in seconds.
 
-    Unless the jumps alone are cheaper, squaring may be needed after all. Each then gets a quarter
-    of its cost, so that a failure makes the call only half as long again.
+    Unless the jumps alone are cheaper, squaring or inversion may be needed after all. Each then
+    gets a quarter of that sure method's cost, so that a failure makes the call half as long again.
     """
-    return squaring if jumps_alone < squaring else squaring / 4
+    return sure_method if jumps_alone < sure_method else sure_method / 4
 
 
 def relaxation_may_pay(chain: Chain, jumps_to_finish: float) -> bool:
@@ -79,17 +79,13 @@ def modes_should_wait(sequence: JumpSequence, stage: Stage, next_ticks: float) -
     return bool(value / 100 >= earlier_value)
 
 
-def another_stage_may_pay(stage: Stage, attempt: float, sure_method: float) -> bool:
-    """More jumps may help the modes, but not once they cost more than a sure method.
+def another_stage_may_pay(stage: Stage, attempt: float, allowed: float) -> bool:
+    """More jumps may help the modes, but not once they cost more than their `allowance`.
 
-    The modes fail again and again on a sharp peak, as that of a long pure birth process.
-
-    Args:
-        attempt: The seconds of the attempt at the modes that has just failed. The next one may
-            cost as much again.
-        sure_method: The seconds of squaring or of inversion, whichever is cheaper.
+    The modes fail again and again on a sharp peak, as that of a long pure birth process. The next
+    `attempt` may take as many seconds as the one that has just failed.
     """
-    return stage.spent + 2 * attempt <= sure_method
+    return stage.spent + 2 * attempt <= allowed
 
 
 def only_relaxation_is_left(chain: Chain, stage: Stage, attempt: float) -> bool:

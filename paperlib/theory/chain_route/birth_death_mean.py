@@ -18,7 +18,6 @@ from functools import cached_property
 
 from paperlib._support.checks import Floats, Mask
 from paperlib._support.jit import kernel, part_of_kernel
-from paperlib.numerics.propagation.curve import SHORT_CUTS
 from paperlib.system.problem import Problem
 from paperlib.system.processes import BirthDeath
 from paperlib.system.sensors import Sensor
@@ -43,7 +42,6 @@ class BirthDeathSolver(ChainSolver):
         self._process = process
         self._sensor = sensor
         self.n_levels = problem.n_levels
-        self._short_cuts = SHORT_CUTS
 
     @cached_property
     def joint(self) -> JointChain:  # type: ignore[override]  # never assigned here

@@ -5,13 +5,12 @@ detection td - t after that state. The cdf is its integral.
 """
 
 import math
-from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from paperlib._support.checks import AccuracyError, Floats
+from paperlib._support.checks import AccuracyError, Floats, Ints
 from paperlib.numerics.chain import Chain
 from paperlib.numerics.elimination import Readout, Wide
 from paperlib.numerics.propagation.curve import LOG_UNDERFLOW, Curve
@@ -24,11 +23,15 @@ _LOG_RAREST = -1e4  # the logarithms of rarer densities are too coarse to be sub
 
 
 class _Pieces(NamedTuple):
-    """Edges from 0 to half the detection time, and the chance of each piece of either half."""
+    """The span up to the detection, cut into pieces in the order of time.
 
-    edges: Floats
-    early: Floats
-    late: Floats
+    A place x >= 0 is the time x. In the second half of the span a place is the time less that of
+    the detection, so that a short lag keeps its digits.
+    """
+
+    begins: Floats
+    ends: Floats
+    chances: Floats
     mean: float  # what the density adds to the mean, in units of the detection time
 
 
@@ -112,23 +115,20 @@ class PassageGivenAtRandom(PassageGiven):
         waits = np.hstack([wait.log_values(lag, self._negligible) for wait in self._after_entrance])
         return np.logaddexp.reduce(missed + waits, axis=1) - self._log_density
 
-    # The second half is measured back from the detection, so that a short lag keeps its digits.
-    def _log_early(self, t: Floats) -> Floats:
-        return self._log_pdf(t, self.detection - t)
-
-    def _log_late(self, lag: Floats) -> Floats:
-        return self._log_pdf(self.detection - lag, lag)
+    def _log_at(self, x: Floats) -> Floats:
+        """The same at some places; see `_Pieces`."""
+        td = self.detection
+        return self._log_pdf(np.where(x < 0, td + x, x), np.where(x < 0, -x, td - x))
 
     @cached_property
     def _pieces(self) -> _Pieces:
         """All the integrals in one pass, since they need the curves at the same times."""
         td = self.detection
-        edges = doubling_edges(self.detection / 2, self._fastest)
+        edges = doubling_edges(td / 2, self._fastest)
 
         def log_integrands(x: Floats) -> Floats:
-            t = np.append(x, td - x)
-            logs = self._log_pdf(t, np.append(td - x, x))
-            return np.reshape([logs, logs + np.log(t / td)], (4, -1)).T
+            logs = self._log_at(np.append(x, -x))
+            return np.reshape([logs, logs + np.log(np.append(x, td - x) / td)], (4, -1)).T
 
         early, late, *means = np.exp(log_integrals(log_integrands, edges[:-1], edges[1:])).T
         total = self._at_start + self.atom + early.sum() + late.sum() - 1
@@ -136,36 +136,26 @@ class PassageGivenAtRandom(PassageGiven):
             raise AccuracyError(
                 f"the chances given td = {td:g} miss 1 by {total:.1e}; use simulate"
             )
-        return _Pieces(edges, early, late, float(np.sum(means)))
+        begins = np.append(edges[:-1], -edges[:0:-1])
+        ends = np.append(edges[1:], -edges[-2::-1])
+        return _Pieces(begins, ends, np.append(early, late[::-1]), float(np.sum(means)))
 
     def _before(self, t: Floats) -> Floats:
-        _, early, late, _ = self._pieces
-        lag = self.detection - t
-        return self._at_start + self._from_end(t, lag, self._log_early, self._log_late, early, late)
+        begins, _, chances, _ = self._pieces
+        x, piece = self._located(t)
+        part = np.exp(log_integrals(self._log_at, begins[piece], x))
+        return self._at_start + np.append(0, chances.cumsum())[piece] + part
 
     def _after(self, t: Floats) -> Floats:
-        _, early, late, _ = self._pieces
-        lag = self.detection - t
-        return self.atom + self._from_end(lag, t, self._log_late, self._log_early, late, early)
+        _, ends, chances, _ = self._pieces
+        x, piece = self._located(t)
+        part = np.exp(log_integrals(self._log_at, x, ends[piece]))
+        return self.atom + np.append(chances[::-1].cumsum()[::-1], 0)[piece + 1] + part
 
-    def _from_end(
-        self,
-        x: Floats,
-        rest: Floats,
-        log_near: Callable[[Floats], Floats],
-        log_far: Callable[[Floats], Floats],
-        near: Floats,
-        far: Floats,
-    ) -> Floats:
-        """The chance within x of one end of the span, and so beyond `rest` from the other."""
-        edges = self._pieces.edges
-        values = np.empty(len(x))
-        close = x <= rest
-        piece = np.searchsorted(edges[1:-1], np.minimum(x, rest), side="right")
-        own = piece[close]
-        other = piece[~close]
-        values[close] = np.append(0, near.cumsum())[own]
-        values[close] += np.exp(log_integrals(log_near, edges[own], x[close]))
-        values[~close] = near.sum() + np.append(far[::-1].cumsum()[::-1], 0)[other + 1]
-        values[~close] += np.exp(log_integrals(log_far, rest[~close], edges[other + 1]))
-        return values
+    def _located(self, t: Floats) -> tuple[Floats, Ints]:
+        """The place of each time, and the number of its piece."""
+        early, late = np.split(self._pieces.begins, 2)
+        is_late = t >= self.detection / 2
+        x = np.where(is_late, t - self.detection, t)
+        begun = len(early) + late.searchsorted(x, "right")
+        return x, np.where(is_late, begun, early.searchsorted(x, "right")) - 1

@@ -1,7 +1,6 @@
 """The chain route: the time at which the joint chain first enters a detected state."""
 
 import math
-from collections.abc import Collection
 from contextlib import suppress
 from functools import cached_property
 from itertools import islice
@@ -9,14 +8,13 @@ from itertools import islice
 import gmpy2
 import numpy as np
 
-from paperlib._support.arrays import Number
-from paperlib._support.checks import AccuracyError, Floats, TooLargeError
+from paperlib._support.checks import AccuracyError, Floats, Ints, Number, TooLargeError
 from paperlib.numerics import costs
 from paperlib.numerics.chain import Chain
 from paperlib.numerics.elimination import Readout, Wide
 from paperlib.numerics.inverse import Inverse
 from paperlib.numerics.precise import PreciseResolvent, precision
-from paperlib.numerics.propagation.curve import SHORT_CUTS, Curve
+from paperlib.numerics.propagation.curve import Curve
 from paperlib.numerics.propagation.propagator import Propagator
 from paperlib.numerics.slowest_mode import slowest_mode
 from paperlib.theory.chain_route.passage_given import PassageGivenAtRandom
@@ -28,16 +26,11 @@ _PRECISE_SECONDS = 0.4  # of an elimination in floats; in high precision it take
 
 
 class ChainSolver(Solver):
-    """A phase-type law, which may have an atom at 0 and a chance of never.
+    """A phase-type law, which may have an atom at 0 and a chance of never."""
 
-    Args:
-        short_cuts: The methods that its curves may use; see `Curve`.
-    """
-
-    def __init__(self, joint: JointChain, short_cuts: Collection[type] = SHORT_CUTS) -> None:
+    def __init__(self, joint: JointChain) -> None:
         self.joint = joint
         self.n_levels = joint.n_levels
-        self._short_cuts = short_cuts
 
     @cached_property
     def chain(self) -> Chain:
@@ -128,9 +121,7 @@ class ChainSolver(Solver):
 
     def endings(self, unit: Number) -> Floats:
         """The chance of ending in each state of the joint chain."""
-        state, target, rate = self.chain.leaving
-        seen = self.joint.detected[target]
-        ends = Readout(state[seen], target[seen], Wide.of(rate[seen]), self.joint.rates.size)
+        ends = self._exits_by(np.arange(self.joint.rates.size), self.joint.rates.size)
         at_once = Wide.of(np.where(self.joint.detected, self.joint.initial, 0))
         return ends.of(self.occupation).divided(unit) + at_once.divided(unit)
 
@@ -150,9 +141,8 @@ class ChainSolver(Solver):
         ticks = self.chain.fastest * last
         by_squaring = costs.squaring(chain.size, ticks)
         by_jumps = ticks * costs.jumping(len(chain.rates.rate), 0)
-        if min(by_squaring, by_jumps) > costs.COMPILED + 5 * costs.one_solve(
-            chain
-        ):  # it may well spare nothing
+        for_the_mean = costs.COMPILED + 5 * costs.one_solve(chain)  # it may well spare nothing
+        if min(by_squaring, by_jumps) > for_the_mean:
             with suppress(TooLargeError):
                 return 2 * float(self.moment(1) / self.mass)  # Markov's inequality
         return math.inf
@@ -173,32 +163,28 @@ class ChainSolver(Solver):
     def _exit(self) -> Readout:
         return Readout.single(Wide.of(self.chain.exit))
 
-    @cached_property
-    def _exit_by_level(self) -> Readout:
+    def _exits_by(self, column: Ints, columns: int) -> Readout:
+        """The rates of detection, summed by the column of the state that each enters."""
         state, target, rate = self.chain.leaving
         seen = self.joint.detected[target]
-        level = self.joint.level[target[seen]]
-        return Readout(state[seen], level, Wide.of(rate[seen]), self.n_levels)
+        return Readout(state[seen], column[target[seen]], Wide.of(rate[seen]), columns)
 
     @cached_property
     def propagator(self) -> Propagator:
         return Propagator(self.chain, self.joint.loops)
 
-    def _curve(self, readout: Readout | None) -> Curve:
-        return Curve(self.propagator, self.initial, readout, self._short_cuts)
-
     @cached_property
     def _pdf(self) -> Curve:
-        return self._curve(self._exit)
+        return Curve(self.propagator, self.initial, self._exit)
 
     @cached_property
     def _pending(self) -> Curve:
-        return self._curve(Readout.single(self.detection_chance))
+        return Curve(self.propagator, self.initial, Readout.single(self.detection_chance))
 
     @cached_property
     def _splitting_pdf(self) -> Curve:
-        return self._curve(self._exit_by_level)
+        return Curve(self.propagator, self.initial, self._exits_by(self.joint.level, self.n_levels))
 
     @cached_property
     def _arrived(self) -> Curve:
-        return self._curve(None)
+        return Curve(self.propagator, self.initial, None)

@@ -8,8 +8,7 @@ from typing import Any
 import gmpy2
 import numpy as np
 
-from paperlib._support.arrays import Number
-from paperlib._support.checks import AccuracyError, Floats
+from paperlib._support.checks import AccuracyError, Floats, Number
 from paperlib.numerics.precise import precision
 from paperlib.numerics.talbot import log_inverse
 from paperlib.paper.formulas import moment

@@ -2,13 +2,12 @@
 
 import math
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 
 import gmpy2
 import numpy as np
 
-from paperlib._support.arrays import Number
-from paperlib._support.checks import Floats, Mask
+from paperlib._support.checks import Floats, Mask, Number
 from paperlib._support.isolation import isolated
 from paperlib.numerics.scaled import Scaled
 from paperlib.system.problem import Problem
@@ -114,34 +113,25 @@ class ScheduledDetection(ScheduledSolver):
         return self._in_a_window(phases) & (t > 0) & (len(self._watch.entrances) > 0)
 
     def log_density(self, t: Floats, negligible: float) -> Floats:
-        def curve(counts: Floats, phases: Floats) -> Floats:
-            return self._passes.log_density(self.origin, counts, phases, negligible)
-
+        curve = partial(self._passes.log_density, negligible=negligible)
         return self._logs(curve, t, self._in_a_window)
 
     def log_pmf(self, t: Floats, negligible: float) -> Floats:
-        def curve(counts: Floats, _: Floats) -> Floats:
-            return self._passes.log_at_waking(self.origin, counts, negligible)
-
+        curve = partial(self._passes.log_at_waking, negligible=negligible)
         return self._logs(curve, t, lambda phases: phases == 0)
 
     def log_arrived(self, t: Floats, negligible: float) -> Floats:
-        def curve(counts: Floats, phases: Floats) -> Floats:
-            return self._passes.log_arrived(self.origin, counts, phases)
-
-        return self._logs(curve, t, lambda phases: phases >= 0)
+        return self._logs(self._passes.log_arrived, t, lambda phases: phases >= 0)
 
     def log_pending(self, t: Floats, negligible: float) -> Floats:
-        def curve(counts: Floats, phases: Floats) -> Floats:
-            return self._passes.log_pending(self.origin, counts, phases, negligible)
-
+        curve = partial(self._passes.log_pending, negligible=negligible)
         return self._logs(curve, t, lambda phases: phases >= 0, float(gmpy2.log(self.mass)))
 
     def log_atoms(self, t: Floats, negligible: float) -> Floats:
         watch = self._watch
 
-        def curve(counts: Floats, _: Floats) -> Floats:
-            before = self._passes.forward(self.origin, counts)
+        def curve(origin: Origin, counts: Floats, _: Floats) -> Floats:
+            before = self._passes.forward(origin, counts)
             seen = watch.by_level(before.rows[before.which] * watch.alarm)
             return seen.log() + before.log_factors[:, None]
 
@@ -150,8 +140,8 @@ class ScheduledDetection(ScheduledSolver):
     def log_splitting_pdf(self, t: Floats, negligible: float) -> Floats:
         watch = self._watch
 
-        def curve(counts: Floats, phases: Floats) -> Floats:
-            rows = watch.through_window(self._passes.rows_before(self.origin, counts), phases)
+        def curve(origin: Origin, counts: Floats, phases: Floats) -> Floats:
+            rows = watch.through_window(self._passes.rows_before(origin, counts), phases)
             return watch.by_level(watch.crossing_flows(rows)).log() + math.log(watch.rate_unit)
 
         return self._logs(curve, t, self._in_a_window, columns=(self.n_levels,))
@@ -168,20 +158,20 @@ class ScheduledDetection(ScheduledSolver):
 
     def _logs(
         self,
-        curve: Callable[[Floats, Floats], Floats],
+        curve: Callable[[Origin, Floats, Floats], Floats],
         t: Floats,
         applies: Callable[[Floats], Mask],
         elsewhere: float = -np.inf,
         columns: tuple[int, ...] = (),
     ) -> Floats:
-        """`curve(wakings, phases)` at the phases where it `applies`, a few times at once."""
+        """`curve(origin, wakings, phases)` at the phases where it `applies`, a few at once."""
         counts, phases = self._locate(t)
         logs = np.full(t.shape + columns, elsewhere)
         places = applies(phases).nonzero()[0]
         size = max(_CHUNK // len(self._unseen), 1)
         for begin in range(0, len(places), size):
             some = places[begin : begin + size]
-            logs[some] = curve(counts[some], phases[some])
+            logs[some] = curve(self.origin, counts[some], phases[some])
         return logs
 
     def _locate(self, t: Floats) -> tuple[Floats, Floats]:

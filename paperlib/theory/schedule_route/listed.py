@@ -10,8 +10,7 @@ from typing import NamedTuple
 import gmpy2
 import numpy as np
 
-from paperlib._support.arrays import Number
-from paperlib._support.checks import Floats, Mask
+from paperlib._support.checks import Floats, Mask, Number
 from paperlib._support.isolation import isolated
 from paperlib.numerics.scaled import Scaled
 from paperlib.system.problem import Problem

@@ -8,8 +8,7 @@ from functools import cached_property
 import gmpy2
 import numpy as np
 
-from paperlib._support.arrays import Number
-from paperlib._support.checks import Floats, Mask, TooLargeError
+from paperlib._support.checks import Floats, Mask, Number, TooLargeError
 from paperlib.numerics.scaled import Scaled
 from paperlib.system.problem import ALWAYS_ON, Problem
 from paperlib.system.timetable import Timetable

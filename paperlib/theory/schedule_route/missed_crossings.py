@@ -10,8 +10,7 @@ from functools import cached_property
 import gmpy2
 import numpy as np
 
-from paperlib._support.arrays import Number
-from paperlib._support.checks import Floats, TooLargeError
+from paperlib._support.checks import Floats, Number, TooLargeError
 from paperlib.numerics.powers.period import Period
 from paperlib.numerics.powers.powers import Powers
 from paperlib.numerics.scaled import LOG_SMALLEST, Scaled

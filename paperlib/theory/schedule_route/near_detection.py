@@ -12,8 +12,7 @@ from functools import cached_property
 import gmpy2
 import numpy as np
 
-from paperlib._support.arrays import Number
-from paperlib._support.checks import Floats, Mask
+from paperlib._support.checks import Floats, Mask, Number
 from paperlib.numerics.scaled import LOG_SMALLEST
 from paperlib.system.problem import Problem
 from paperlib.system.timetable import Timetable

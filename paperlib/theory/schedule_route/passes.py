@@ -13,8 +13,7 @@ from typing import NamedTuple
 import gmpy2
 import numpy as np
 
-from paperlib._support.arrays import Number
-from paperlib._support.checks import Floats, Ints, Mask
+from paperlib._support.checks import Floats, Ints, Mask, Number
 from paperlib.numerics.quadrature import doubling_edges, log_integrals
 from paperlib.numerics.scaled import LOG_SMALLEST, Scaled
 from paperlib.system.timetable import Timetable
@@ -144,7 +143,7 @@ class Passes(ABC):
         logs = self._however_small(curve, origin, counts, phases, negligible)
         return logs + math.log(self.watch.rate_unit)
 
-    def log_at_waking(self, origin: Origin, counts: Floats, negligible: float) -> Floats:
+    def log_at_waking(self, origin: Origin, counts: Floats, _: Floats, negligible: float) -> Floats:
         """The chance of an alarm at the very time of each waking."""
 
         def curve(before: Undetected, _: Floats) -> Floats:

@@ -21,6 +21,7 @@ loses no more in a period than underflow does, however rare the crossing or late
 import math
 
 import numpy as np
+from scipy import sparse
 
 from paperlib._support.checks import Floats, Ints, Mask
 from paperlib._support.jit import kernel
@@ -62,10 +63,8 @@ def within_reach(problem: Problem, table: Timetable) -> Problem:
 
 def _depths(rates: Rates, exposed: Mask) -> Ints:
     """A state to which no jumps lead counts as hidden."""
-    from scipy.sparse import csgraph
-
     hidden = np.flatnonzero(~exposed)
-    jumps = csgraph.dijkstra(rates.matrix(), indices=hidden, unweighted=True, min_only=True)
+    jumps = sparse.csgraph.dijkstra(rates.matrix(), indices=hidden, unweighted=True, min_only=True)
     return np.where(jumps < np.inf, jumps, 0).astype(np.int64)
 
 

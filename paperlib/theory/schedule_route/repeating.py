@@ -13,8 +13,7 @@ import gmpy2
 import numpy as np
 from scipy.special import stirling2
 
-from paperlib._support.arrays import Number
-from paperlib._support.checks import AccuracyError, Floats, Mask
+from paperlib._support.checks import AccuracyError, Floats, Mask, Number
 from paperlib._support.isolation import isolated
 from paperlib.numerics.powers.period import Period
 from paperlib.numerics.powers.powers import Powers

@@ -14,8 +14,7 @@ import gmpy2
 import numpy as np
 
 from paperlib._support import progress
-from paperlib._support.arrays import Number
-from paperlib._support.checks import AccuracyError, Floats, Mask
+from paperlib._support.checks import AccuracyError, Floats, Mask, Number
 from paperlib.numerics.quadrature import doubling_edges, log_integrals
 from paperlib.numerics.scaled import LOG_SMALLEST, Scaled
 from paperlib.system.problem import Problem
@@ -235,10 +234,8 @@ class RepeatingDelay(ScheduledSolver):
         """The logarithm of the sum of a curve's two parts."""
         waited = np.full(len(t), -np.inf)
         if self._crossings.exist:
-            with progress.bar("integrating over the crossings", len(t)) as bar:
-                for i, delay in enumerate(t.tolist()):
-                    waited[i] = after_a_wait(delay)
-                    bar.update(1)
+            delays = progress.bar("integrating over the crossings", t.tolist())
+            waited[:] = [after_a_wait(delay) for delay in delays]
         logs = np.logaddexp(from_above, waited + math.log(self._crossings.densest))
         return np.where(logs < LOG_SMALLEST, -np.inf, logs)
 

@@ -5,8 +5,7 @@ from typing import NoReturn
 
 import numpy as np
 
-from paperlib._support.arrays import Number
-from paperlib._support.checks import AccuracyError, Floats
+from paperlib._support.checks import AccuracyError, Floats, Number
 from paperlib.numerics.scaled import LOG_SMALLEST
 from paperlib.theory.solver import Solver
 
