@@ -119,9 +119,7 @@ def _declaration(history: list[str]) -> int:
     """
     names = [set() if cell.startswith(_INJECTED) else {*_assigned(cell)} for cell in history]
     until_the_page = next(i for i, cell in enumerate(history) if _PAGE in cell) + 1
-    if not any(
-        names[:until_the_page]
-    ):  # then its author began it with the words that papermill uses
+    if not any(names[:until_the_page]):  # then its author began it with papermill's own words
         names = [{*_assigned(cell)} for cell in history]
 
     # Only it assigns `output_dir`. Failing that, it is the cell before the page that assigns most.

@@ -85,12 +85,12 @@ def mismatches(figure: Figure, series: Series) -> list[str]:
     panels = _panels(figure)
     sentences = []
 
-    stored_x = _written(*(points[0] for points in series.values()))
-    stored_y = _written(*(points[1] for points in series.values()))
+    stored_x = set(_written(*(points[0] for points in series.values())))
+    stored_y = set(_written(*(points[1] for points in series.values())))
     for panel in panels:
         names = []
         for label, x, y in _everything(panel.ax):
-            if _written(x) - stored_x or _written(y) - stored_y:
+            if not (stored_x.issuperset(_written(x)) and stored_y.issuperset(_written(y))):
                 sentences.append(
                     f"It would lack {panel.prefix + label!r}: name that with gid= or label=."
                 )
@@ -111,7 +111,7 @@ def mismatches(figure: Figure, series: Series) -> list[str]:
             sentences.append(f"No panel draws {name!r}: give it as (x, y, x label, y label).")
         if _letter(name) not in (letters or [panel.letter for panel in panels]):
             sentences.append(f"{name!r} must begin with the letter of the panel that draws it.")
-        twin = seen.setdefault((place.panel, *_as_written(*series[name][:2])), name)
+        twin = seen.setdefault((place.panel, *_written(*series[name][:2])), name)
         if twin != name and np.size(series[name][0]):
             sentences.append(f"{name!r} repeats {twin!r}: store what is drawn once.")
     return sentences
@@ -137,26 +137,22 @@ def _letter(text: str) -> str | None:
 def _drawn_by(panels: list[_Panel], series: Series) -> dict[str, list[_Panel]]:
     """For each series, the panels that draw something at each of its numbers."""
     found: dict[str, list[_Panel]] = {name: [] for name in series}
-    numbers = {name: (_written(x), _written(y)) for name, (x, y, *_) in series.items()}
+    numbers = {name: ({*_written(x)}, {*_written(y)}) for name, (x, y, *_) in series.items()}
     for panel in panels:
         parts = _everything(panel.ax)
-        drawn_x = _written(*(x for _, x, _ in parts))
-        drawn_y = _written(*(y for _, _, y in parts))
+        drawn_x = set(_written(*(x for _, x, _ in parts)))
+        drawn_y = set(_written(*(y for _, _, y in parts)))
         for name, (xs, ys) in numbers.items():
             if xs <= drawn_x and ys <= drawn_y:
                 found[name].append(panel)
     return found
 
 
-def _as_written(*arrays: ArrayLike) -> list[str]:
-    return [" ".join(f"{x:.10g}" for x in np.ravel(array).tolist()) for array in arrays]
-
-
-def _written(*arrays: ArrayLike) -> set[str]:
+def _written(*arrays: ArrayLike) -> list[str]:
     """The finite numbers, as the CSV file has them."""
     numbers = np.concatenate([np.empty(0), *map(np.ravel, arrays)])
     finite = numbers[np.isfinite(numbers)] + 0.0  # this turns -0 into 0
-    return {f"{x:.10g}" for x in finite.tolist()}
+    return [f"{x:.10g}" for x in finite.tolist()]
 
 
 def _everything(ax: Axes) -> list[tuple[str, Any, Any]]:

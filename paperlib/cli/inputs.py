@@ -193,9 +193,7 @@ def file_of(options: Namespace, name: str) -> File:
     files = [x for x in INPUTS if vars(options).get(x)]
     workbooks = [x for x in files if getattr(options, x).suffix.lower().startswith(".xls")] or files
     sheets = options.sheet
-    if (
-        len(sheets) == 1 and options.command == "infer"
-    ):  # its files are alike, unless told otherwise
+    if len(sheets) == 1 and options.command == "infer":  # its files are alike by default
         sheets = sheets * len(workbooks)
     if len(sheets) > len(workbooks):
         raise ValueError(f"give --sheet once for each workbook, got {', '.join(map(repr, sheets))}")

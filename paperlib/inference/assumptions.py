@@ -62,7 +62,8 @@ def _matters(cost: Cost, best: Point, study: Study) -> bool:
 
 def _cost_of(study: Study, readings: list[Bounds]) -> Cost:
     pairs = zip(study.experiments, readings, strict=True)
-    return study.quick_cost([e.quick(Likelihood.of(bounds, e.entry)) for e, bounds in pairs])
+    tallies = [e.quick(Likelihood.of(bounds, e.entry, e.guessed.timetable)) for e, bounds in pairs]
+    return study.quick_cost(tallies)
 
 
 def _refuse_a_coarse_grid(study: Study, best: Point) -> None:
@@ -168,8 +169,8 @@ def _refuse_limits_within_steps(study: Study, best: Point) -> None:
         return
     mended = []
     for experiment, move in zip(study.experiments, moves, strict=True):
-        exact, runs = experiment.quick(experiment.likelihood)
-        mended.append(Likelihood(exact, WeightedIntervals(*np.hstack([np.array(runs), move]))))
+        exact, looks, runs = experiment.quick(experiment.likelihood)
+        mended.append(Likelihood(exact, looks, WeightedIntervals(*np.hstack([runs, move]))))
     if _matters(study.quick_cost(mended), best, study):
         raise ValueError(
             "runs were given up at different times within the steps of the resolution, which would "

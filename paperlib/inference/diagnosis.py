@@ -30,14 +30,12 @@ def why_impossible(study: Study) -> str:
 
 def _ruled_out(experiment: Experiment, law: Law) -> str:
     problem = experiment.guessed
-    likelihood = experiment.likelihood
     if not law.probability:
         return (
             f"this model never detects threshold {problem.threshold} from start "
             f"{checks.shown(problem.start)}; check the start and the direction"
         )
-    (times, _), (lower, upper, _) = likelihood
-    time = np.append(times, np.where(upper < np.inf, upper, lower))[likelihood.terms(law).argmin()]
+    time = experiment.likelihood.bounds.recorded[experiment.likelihood.terms(law).argmin()]
     if time == math.inf:
         return "a time is inf, but this model always detects; censor that run where it was given up"
     if time == 0:
@@ -125,10 +123,11 @@ def _dates_stop_at_the_alarm(study: Study) -> bool:
 
 def refuse_a_joint_limit(study: Study, optimum: Optimum) -> None:
     """Refuse intervals whose profile has ended beside a limit that involves several parameters."""
+    if len(study.guess) == 1:
+        return
     unit = np.eye(len(study.guess))
     nudges = _BESIDE * np.vstack([unit, -unit])
-    ends = [edge.point.x for pair in optimum.edges for edge in pair]
-    for end, nudge in product(ends, nudges):
+    for end, nudge in product(optimum.edge_points, nudges):
         beside = end + nudge
         if not study.accepts(study.limits_after(beside).clip(beside)):
             cause = "the intervals cannot be found, since the model refuses values beside them."

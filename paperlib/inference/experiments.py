@@ -57,17 +57,16 @@ class Experiment:
         given_up = ~given.detected & (np.maximum(lower, given.lower) < self.entry * (1 - 1e-9))
         i = checks.first(ended | given_up)
         if i is not None:
-            time = (given.upper if given.detected[i] else given.lower)[i]
             cause = (
-                f"a run ends at {time:g}, which is not after its {argument('entry')} at "
-                f"{group.entry[i]:g}; count both from the start of the process, and drop any run "
-                "that ended sooner"
+                f"a run ends at {given.recorded[i]:g}, which is not after its {argument('entry')} "
+                f"at {group.entry[i]:g}; count both from the start of the process, and drop any "
+                "run that ended sooner"
             )
             raise ValueError(group.about(cause))
 
     @cached_property
     def likelihood(self) -> Likelihood:
-        return Likelihood.of(self.bounds, self.entry)
+        return Likelihood.of(self.bounds, self.entry, self.guessed.timetable)
 
     def quick(self, likelihood: Likelihood) -> Likelihood:
         """The same from fewer terms, unless a schedule puts corners in the curves."""
@@ -175,6 +174,11 @@ class Study(NamedTuple):
             return value
 
         return watched
+
+    @property
+    def has_no_short_cut(self) -> bool:
+        """Whether the quick cost is the full one."""
+        return bool(self.involved.all()) and all(e.guessed.timetable for e in self.experiments)
 
     def full_cost(self, x: Floats) -> float:
         return sum(self._cost(e, e.likelihood, x) for e in self.experiments)

@@ -311,7 +311,7 @@ def log_likelihood(
     total = sum(x.likelihood.total(law) for x, law in zip(experiments, laws, strict=True))
     if total == -math.inf:
         for experiment, law in zip(experiments, laws, strict=True):
-            law.refuse_underflow(*experiment.likelihood.intervals[:2])
+            law.refuse_underflow(*experiment.likelihood.bounds, experiment.likelihood.terms(law))
     return total
 
 
@@ -360,12 +360,13 @@ def _best_fit(study: Study, z: float) -> tuple[_Found, float]:
         found = _Found(*_search(study, study.watching_for_limits(cost), z), cost)
         if not study.involved.all():  # a parameter may bear on a group only away from the guess
             wary = study._replace(involved=np.ones_like(study.involved))
-            ends = [edge.point.x for pair in found.optimum.edges for edge in pair]
+            ends = found.optimum.edge_points
             wary_cost = wary.quick_cost()
             if not np.allclose([*map(cost, ends)], [*map(wary_cost, ends)], 0, NEGLIGIBLE):
                 return _best_fit(wary, z)
-        lowest = study.full_cost(found.optimum.best.x)
-        if abs(lowest - found.optimum.best.cost) < NEGLIGIBLE:
+        best = found.optimum.best
+        lowest = best.cost if study.has_no_short_cut else study.full_cost(best.x)
+        if abs(lowest - best.cost) < NEGLIGIBLE:
             break
     return found, -lowest
 

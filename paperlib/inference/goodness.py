@@ -59,6 +59,8 @@ def likelihood_ratio_test(
     bounds: Bounds, entry: Floats, law_at: Callable[[Floats], Law], x: Floats, fitted: Mask
 ) -> ChiSquare | None:
     """Test the law with the parameters x, some of which were `fitted` to these runs alone."""
+    if np.count_nonzero(bounds.detected) < _FEWEST:
+        return None
     law = law_at(x)
     bounds = bounds.after(entry)
     edges = _edges(bounds, entry, law)
@@ -95,8 +97,6 @@ def _edges(bounds: Bounds, entry: Floats, law: Law) -> Floats:
     while used + size <= len(ends):
         edges.append(ends[used + size - 1])
         used = int(np.searchsorted(ends, edges[-1], side="right"))
-    if len(edges) == 1:
-        return np.array([*edges, np.inf])
     if len(ends) - used < _FEWEST:
         edges.pop()
     # The times before and after all detections are cells too, if enough runs are due or left there.

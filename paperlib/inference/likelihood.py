@@ -9,6 +9,7 @@ from numpy.polynomial import chebyshev
 
 from paperlib._support.checks import Floats
 from paperlib.inference.observations import Bounds
+from paperlib.system.timetable import Timetable
 from paperlib.theory.log_chances import Law
 
 _NODES = 10  # in each doubling of time
@@ -77,40 +78,56 @@ class WeightedIntervals(NamedTuple):
 
 
 class Likelihood(NamedTuple):
-    """Runs by what they contribute: a density, or the chance of an interval."""
+    """Runs by what they contribute: a density, the chance of a look, or that of an interval."""
 
     exact: WeightedTimes
+    looks: WeightedTimes
     intervals: WeightedIntervals
 
     @classmethod
-    def of(cls, bounds: Bounds, entry: Floats) -> "Likelihood":
+    def of(cls, bounds: Bounds, entry: Floats, table: Timetable | None) -> "Likelihood":
         """Tally the runs. A time at which the cdf jumps must come as an interval around it.
 
         Each run is given that it ended after its `entry`, so that chance has the weight -1.
         """
-        bounds = bounds.after(entry)
+        lower, upper = bounds = bounds.after(entry)
+        looks = np.full(len(lower), np.nan)
+        if table:
+            later = bounds.detected & ~bounds.exact & (lower >= 0)
+            looks[later] = table.sole_waking(lower[later], upper[later])
+        at_look = ~np.isnan(looks)
+        others = ~(bounds.exact | at_look)
         late = entry[entry >= 0]
-        exact = bounds.exact
         intervals = WeightedIntervals.of(
-            np.append(bounds.lower[~exact], late),
-            np.append(bounds.upper[~exact], np.full(len(late), np.inf)),
-            np.repeat([1.0, -1.0], [len(bounds.lower[~exact]), len(late)]),
+            np.append(lower[others], late),
+            np.append(upper[others], np.full(len(late), np.inf)),
+            np.repeat([1.0, -1.0], [others.sum(), len(late)]),
         )
-        return cls(WeightedTimes.of(bounds.upper[exact]), intervals)
+        exact = WeightedTimes.of(upper[bounds.exact])
+        return cls(exact, WeightedTimes.of(looks[at_look]), intervals)
 
     def condensed(self) -> "Likelihood":
         """The same sum from far fewer terms, if the distribution is smooth."""
-        return Likelihood(self.exact.condensed(), self.intervals.condensed())
+        return Likelihood(self.exact.condensed(), self.looks, self.intervals.condensed())
 
     def terms(self, law: Law) -> Floats:
         """The logarithm for each tallied run; -inf if it is impossible or absurdly unlikely."""
         lower, upper, _ = self.intervals
-        chances = law.log_chance(lower, upper) if len(lower) else np.empty(0)
-        return np.concatenate([law.log_density(self.exact.times), chances])
+        chances = law.log_chance(lower, upper) if len(lower) else lower
+        densities = law.log_density(self.exact.times)
+        return np.concatenate([densities, law.log_jump(self.looks.times), chances])
+
+    @property
+    def bounds(self) -> Bounds:
+        """The interval of each of those terms."""
+        before_looks = np.nextafter(self.looks.times, 0)
+        lower = np.concatenate([self.exact.times, before_looks, self.intervals.lower])
+        upper = np.concatenate([self.exact.times, self.looks.times, self.intervals.upper])
+        return Bounds(lower, upper)
 
     def total(self, law: Law) -> float:
         """The log-likelihood."""
         terms = self.terms(law)
         if not np.isfinite(terms).all():
             return -math.inf
-        return float((terms * np.concatenate([group.weights for group in self])).sum())
+        return float((terms * np.concatenate([kind.weights for kind in self])).sum())

@@ -32,10 +32,14 @@ class Bounds(NamedTuple):
         return self.detected & (self.lower == self.upper)
 
     @property
+    def recorded(self) -> Floats:
+        """The upper end of a detection, or the time at which a run was given up."""
+        return np.where(self.detected, self.upper, self.lower)
+
+    @property
     def typical_time(self) -> float:
         """The median of the recorded times that are positive and finite; 1 if there are none."""
-        ends = np.where(self.detected, self.upper, self.lower)
-        ends = ends[(ends > 0) & (ends < np.inf)]
+        ends = self.recorded[(self.recorded > 0) & (self.recorded < np.inf)]
         return float(np.median(ends)) if len(ends) else 1.0
 
     def replaced(self, runs: Mask, lower: ArrayLike, upper: ArrayLike) -> "Bounds":

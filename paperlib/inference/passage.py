@@ -265,9 +265,8 @@ def _check_zeros(
         return
     duty = sensor.duty_cycle
     mean_sleep = 1 / sensor.alpha if isinstance(sensor, Sensor) else sensor.off.mean()
-    most = min(
-        duty + (1 - duty) * step / mean_sleep, 1
-    )  # a delay under one step may be rounded to 0
+    # A delay under one step may be rounded to 0.
+    most = min(duty + (1 - duty) * step / mean_sleep, 1)
     chance = min(special.bdtr(zeros, n, duty), special.bdtrc(zeros - 1, n, most))
     if chance < (_DOUBTFUL if zeros == n else _ABSURD):
         raise ValueError(

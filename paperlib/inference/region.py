@@ -40,7 +40,7 @@ class Region(NamedTuple):
 
         best = self.optimum.best
         centre = log_of(best.x)
-        at_edges = np.array([log_of(edge.point.x) for pair in self.optimum.edges for edge in pair])
+        at_edges = np.array([log_of(x) for x in self.optimum.edge_points])
         known = np.append(at_edges[at_edges < math.inf], centre)
         slope = self._slope(log_of)
         if not np.isfinite([centre, *slope]).all():

@@ -36,6 +36,10 @@ class Optimum(NamedTuple):
         return all(edge.closed for pair in self.edges for edge in pair)
 
     @property
+    def edge_points(self) -> list[Floats]:
+        return [edge.point.x for pair in self.edges for edge in pair]
+
+    @property
     def ends(self) -> Floats:
         """A row for each coordinate, with its lowest and its highest value."""
         return np.array(

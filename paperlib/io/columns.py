@@ -110,8 +110,7 @@ def shared_unit(table: Table, places: Sequence[int], *, of_a_rate: bool = False)
     shown = [(table.header[place], unit) for place, unit in units.items() if unit]
     for (name, unit), (other_name, other_unit) in combinations(shown, 2):
         if not headings.spelt_alike(unit, other_unit):
-            raise table.error(
-                table.header_line,
+            raise table.header_error(
                 f"{name!r} has the unit {unit!r}, but {other_name!r} has {other_unit!r}; convert "
                 "one, or spell them alike",
             )

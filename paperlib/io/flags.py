@@ -66,7 +66,7 @@ class Flag(NamedTuple):
         absent = [x for x in marks if word(x) not in spelled]
         if absent:
             cause = f"{heading!r} never holds {absent[0]!r}, but {checks.shown(list(words))}"
-            raise table.error(table.header_line, cause)
+            raise table.header_error(cause)
         marked = set(map(word, marks))
         others = [x for x in spelled if x not in marked | notation.GAPS]
         if len(marks) == 1 and len(others) > 1:  # one of them may be a slip, or a third outcome
@@ -78,7 +78,7 @@ class Flag(NamedTuple):
                 named = argument(other, f"{heading}={','.join(listed)}")
                 remedy = f"if all of them mean {other}, pass {named} instead"
             cause = f"besides {mark!r}, {heading!r} holds {checks.shown(listed)}; {remedy}"
-            raise table.error(table.header_line, cause)
+            raise table.header_error(cause)
         return dict.fromkeys(others or [""], not yes) | dict.fromkeys(marked, yes)
 
 

@@ -64,10 +64,8 @@ def process_and_unused(file: File) -> tuple[BirthDeath, list[str]]:
     columns.shared_unit(table, [places["birth"], places["death"]], of_a_rate=True)
     table.check_sheet(used)
     level, birth, death = table.numbers({x: table.cells(places[x]) for x in places}, file.decimal)
-    row = checks.first(~np.isfinite(level) | (level != np.floor(level)))
-    if row is not None:
-        cell = checks.shown(table.cells(places["level"])[row])
-        raise table.error(table.lines[row], f"level must be a whole number >= 0, got {cell}")
+    not_whole = ~np.isfinite(level) | (level != np.floor(level))
+    table.refuse_rows(not_whole, "level must be a whole number >= 0", places["level"])
     order = np.argsort(level, kind="stable")
     level, birth, death, lines = (x[order] for x in (level, birth, death, np.array(table.lines)))
     j = checks.first(level != np.arange(len(level)))
@@ -120,4 +118,4 @@ def _refuse_resets(table: Table, spare: list[int]) -> None:
             cause = (
                 f"a table has no resets; delete the column {heading!r}, and give them with {way}"
             )
-            raise table.error(table.header_line, cause)
+            raise table.header_error(cause)

@@ -62,7 +62,7 @@ def find_roles(table: Table, named: Named) -> tuple[Roles, list[int]]:
     roles = _named_roles(table, named)
     twice = [place for place in roles.used if roles.used.count(place) > 1]
     if twice:
-        raise table.error(table.header_line, f"{table.header[twice[0]]!r} is named twice")
+        raise table.header_error(f"{table.header[twice[0]]!r} is named twice")
     if not named.flag:
         roles = replace(roles, flags=_listed_flags(table, roles.used))
     columns.refuse_summaries(table, [*roles.time, *(flag.place for flag in roles.flags)])
@@ -78,7 +78,7 @@ def find_roles(table: Table, named: Named) -> tuple[Roles, list[int]]:
     _refuse_other_censoring(table, spare)
     unknown = [place for place in spare if not columns.is_idle(table, place)]
     if unknown and not (roles.flags or named.flag):
-        raise table.error(table.header_line, _why_no_flag(table, unknown))
+        raise table.header_error(_why_no_flag(table, unknown))
     return roles, unknown
 
 
@@ -119,7 +119,7 @@ def _named_flag(table: Table, role: str, name: str) -> Flag:
     if codes.keys() == {"0", "1"} and codes["1"] != (role == "censored"):
         instead = argument(flags.OPPOSITE[role], heading)
         cause = f"{heading!r} says that 1 does not mean {role}; pass {instead} instead"
-        raise table.error(table.header_line, cause)
+        raise table.header_error(cause)
     return Flag(place, role, None, codes)
 
 
@@ -163,7 +163,7 @@ def _listed_time(table: Table, spare: list[int]) -> int:
         is_a_slip = heading != "0" and re.match(r"\W*\d", heading)  # pandas calls a column 0
         if not (is_a_slip or _is_count(heading) or keys[spare[0]] == "temperature"):
             return spare[0]
-    raise table.error(table.header_line, _why_no_time(table, listed or spare))
+    raise table.header_error(_why_no_time(table, listed or spare))
 
 
 def _why_no_time(table: Table, places: list[int]) -> str:
@@ -192,8 +192,7 @@ def _refuse_counts(table: Table, spare: list[int]) -> None:
     for place in spare:
         heading = table.header[place]
         if _is_count(heading):
-            raise table.error(
-                table.header_line,
+            raise table.header_error(
                 f"{heading!r} is headed like a count; pass {argument('count', heading)} if it says "
                 f"how many runs a row stands for, or {argument('count', NONE)} if each row is one",
             )

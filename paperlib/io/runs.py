@@ -45,16 +45,12 @@ def with_flags(table: Table, times: Floats, roles: Roles) -> tuple[Floats, Mask]
     """The times or intervals of the rows, and whether each is censored."""
     marks = [flag.censored(table) for flag in roles.flags]
     for flag, mark in zip(roles.flags[1:], marks[1:], strict=True):
-        row = checks.first(mark != marks[0])
-        if row is not None:
-            first, other = (table.header[x.place] for x in (roles.flags[0], flag))
-            raise table.error(table.lines[row], f"{first!r} and {other!r} contradict each other")
+        first, other = (table.header[x.place] for x in (roles.flags[0], flag))
+        table.refuse_rows(mark != marks[0], f"{first!r} and {other!r} contradict each other")
     if times.ndim == 1:
         signed = np.array([cell.startswith(">") for cell in table.cells(roles.time[0])])
         censored = marks[0] if marks else signed
-        row = checks.first(signed & ~censored)
-        if row is not None:
-            raise table.error(table.lines[row], "the flag contradicts the > before the time")
+        table.refuse_rows(signed & ~censored, "the flag contradicts the > before the time")
         exact = ~censored
     else:
         times = _intervals(table, times, marks[0] if marks else None)
@@ -91,12 +87,8 @@ def times_in(table: Table, places: Sequence[int], decimal: str | None) -> tuple[
         ends = [_durations(table, column) for column in cells.values()]
     else:
         ends = table.numbers(cells, decimal)
-    row = checks.first(np.logical_and.reduce(np.isnan(ends)))
-    if row is not None:
-        raise table.error(
-            table.lines[row],
-            "the time is empty or NA; for a censored run, give the time it was given up",
-        )
+    cause = "the time is empty or NA; for a censored run, give the time it was given up"
+    table.refuse_rows(np.logical_and.reduce(np.isnan(ends)), cause)
     return ends[0] if len(ends) == 1 else np.column_stack(ends), in_seconds
 
 
@@ -115,17 +107,12 @@ def _durations(table: Table, cells: list[str]) -> Floats:
 
 def _intervals(table: Table, ends: Floats, censored: Mask | None) -> Floats:
     lower, upper = np.where(np.isnan(ends), [0, np.inf], ends).T
-    faults = {
-        "the lower time must be finite and at most the upper": np.isinf(lower) | (lower > upper)
-    }
+    cause = "the lower time must be finite and at most the upper"
+    table.refuse_rows(np.isinf(lower) | (lower > upper), cause)
     if censored is not None:
         upper = np.where(censored & (upper == lower), np.inf, upper)
         cause = "the flag contradicts the upper time, which is empty just for a censored run"
-        faults[cause] = censored != np.isinf(upper)
-    for cause, rows in faults.items():
-        row = checks.first(rows)
-        if row is not None:
-            raise table.error(table.lines[row], cause)
+        table.refuse_rows(censored != np.isinf(upper), cause)
     return np.column_stack([lower, upper])
 
 
@@ -143,9 +130,7 @@ def filled(
     else:
         cells = _time_cells(table, beside) if beside else {}
         values = table.numbers(cells | {repr(table.header[place]): table.cells(place)}, decimal)[-1]
-    row = checks.first(np.isnan(values))
-    if row is not None:
-        raise table.error(table.lines[row], f"{table.header[place]!r} is empty or NA; fill it")
+    table.refuse_rows(np.isnan(values), f"{table.header[place]!r} is empty or NA; fill it")
     return values
 
 
@@ -186,10 +171,7 @@ def _labels(table: Table, place: int) -> list[str]:
 def counts_in(table: Table, place: int, decimal: str | None) -> checks.Ints:
     """How many runs each row stands for."""
     (counts,) = table.numbers({"count": table.cells(place)}, decimal)
-    row = checks.first(counts != np.floor(counts))
-    if row is not None:
-        cell = checks.shown(table.cells(place)[row])
-        raise table.error(table.lines[row], f"count must be a whole number >= 0, got {cell}")
+    table.refuse_rows(counts != np.floor(counts), "count must be a whole number >= 0", place)
     if counts.max() > MAX_RUNS or counts.sum() > MAX_RUNS:
         raise TooLargeError(f"{table.source}: the counts are past the limit of {MAX_RUNS:,} runs")
     if not counts.any():

@@ -8,7 +8,7 @@ from string import ascii_uppercase
 import numpy as np
 
 from paperlib._support import checks
-from paperlib._support.checks import Floats
+from paperlib._support.checks import Floats, Mask
 from paperlib._support.messages import argument
 from paperlib.io import delimited, files, headings, notation
 from paperlib.io.delimited import Layout
@@ -58,13 +58,23 @@ class Table:
             columns = list(zip_longest(*block, fillvalue=""))
             self._blocks.append(columns if self._worksheet else ["\0".join(x) for x in columns])
         if not self.lines:
-            raise self.error(self.header_line, "there are no rows under the header")
+            raise self.header_error("there are no rows under the header")
         self._fit_header(widths, content)
 
     def error(self, line: int, cause: str, kind: type[TableError] = TableError) -> TableError:
         """An error that names the file and the line. Line 0 stands for the first row."""
         remark = f". Some of its text is not understood; {files.on_encodings()}"
         return kind(self.source, line or self.lines[0], cause + (remark if self._undecoded else ""))
+
+    def header_error(self, cause: str) -> TableError:
+        return self.error(self.header_line, cause)
+
+    def refuse_rows(self, faulty: Mask, cause: str, place: int | None = None) -> None:
+        """Raise an error for the first faulty row, if any. It shows the cell at a given place."""
+        row = checks.first(faulty)
+        if row is not None:
+            cell = "" if place is None else f", got {checks.shown(self.cells(place)[row])}"
+            raise self.error(self.lines[row], cause + cell)
 
     def unused(self, used: Collection[int]) -> list[str]:
         """The headings of the other columns, apart from any that are wholly blank."""
@@ -110,7 +120,7 @@ class Table:
         """The column that plays a role, given that there is at least one candidate."""
         if len(places) > 1:
             twins = " and ".join(repr(self.header[place]) for place in places)
-            raise self.error(self.header_line, f"{twins} could both be {role}; rename one")
+            raise self.header_error(f"{twins} could both be {role}; rename one")
         return places[0]
 
     def numbers(self, columns: Mapping[str, list[str]], decimal: str | None) -> list[Floats]:

@@ -178,8 +178,7 @@ def _refuse_unmarked_censoring(table: Table, place: int) -> None:
     heading = table.header[place]
     mentions = _CENSORING.findall(" ".join(headings.words(heading)))
     if any(not denial for denial, _ in mentions):
-        raise table.error(
-            table.header_line,
+        raise table.header_error(
             f"{heading!r} speaks of censored runs, but nothing marks them; add a column headed "
             f"'censored', or pass {argument('censored', NONE)} if no run was given up",
         )

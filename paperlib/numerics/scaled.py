@@ -91,6 +91,10 @@ class Scaled:
         """The ratio, as ordinary floats."""
         return self.stored / whole.stored
 
+    def after(self, row: "Scaled") -> "Scaled":
+        """A row times this matrix."""
+        return Scaled(row.stored.dot(self.stored) / SCALE)
+
     def sum(self, axis: int | None = None) -> "Scaled":
         return Scaled(self.stored.sum(axis))
 

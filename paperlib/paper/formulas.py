@@ -167,10 +167,11 @@ class PaperFormulas:
         self._beta = beta = like(s, sensor.beta)
         self._r = like(s, reset_rate)  # 0, unless there are resets
 
-        self._climbs_at: dict[int, tuple[Any, Callable[[int], Transform]]] = {}
-        self._shifted = s + alpha + beta
-        self.F_start = self._climb(self.n0, s)
-        self.F_up = self._climb(m - 1, s)
+        # The way up from any level, at the two points that Eqs. 3 and 5 need.
+        self._climb = self._climbs(s)
+        self._shifted_climb = self._climbs(s + alpha + beta)
+        self.F_start = self._climb(self.n0)
+        self.F_up = self._climb(m - 1)
 
         # The way down. A waking cuts it short at the rate α, which shifts s.
         self._down = steps_down(s + alpha + self._r, self._birth[m:], self._death[m:])
@@ -191,11 +192,14 @@ class PaperFormulas:
         return self.f1 + self.f2 * (seen_in_visit + self._after_visit(self.n0))
 
     def _from_below(self, level: int, sensor_start: str) -> Transform:
+        def climb(begin: int, z: Any) -> Transform:
+            return self._climb(begin) if z is self.s else self._shifted_climb(begin)
+
         return detection_transform(
             self.s,
             self.sensor,
-            first=partial(self._climb, level),
-            up=partial(self._climb, self.m - 1),
+            first=partial(climb, level),
+            up=partial(climb, self.m - 1),
             down=lambda _: self.F_down,  # it is asked for at s + α alone
             sensor_start=sensor_start,
         )
@@ -282,16 +286,10 @@ class PaperFormulas:
     def _steps_up(self, z: Any) -> list[Step]:
         return steps(z + self._r, self._birth[: self.m], self._death[: self.m])
 
-    def _climb(self, level: int, z: Any) -> Transform:
-        """F_z(m|level). An array cannot be a key, so each z is known by its identity."""
-        if id(z) not in self._climbs_at:
-            self._climbs_at[id(z)] = z, self._climbs(z)
-        return self._climbs_at[id(z)][1](level)
-
     def _seen_and_missed(self, level: int, sensor_start: str) -> tuple[Transform, Transform]:
         """The climb from a level, split by the state of the sensor at its end."""
-        F, F_shifted = (self._climb(level, z) for z in (self.s, self._shifted))
-        return with_sensor(self.sensor, sensor_start, F, F_shifted)
+        F = self._climb(level)
+        return with_sensor(self.sensor, sensor_start, F, self._shifted_climb(level))
 
     @property
     def _starts_below(self) -> bool:

@@ -118,7 +118,7 @@ class ResetFormulas(PaperFormulas):
         return seen + F_reset * self.f4_reset, missed + F_reset * self.f5_reset
 
     def _in_next_climb(self, level: int) -> Transform:
-        still_climbing = (1 - self._climb(self._state_after_reset, self.s)) / self.s
+        still_climbing = (1 - self._climb(self._state_after_reset)) / self.s
         return super()._in_next_climb(level) + self._reset_in_visit(level) * still_climbing
 
     def converges(self, on_the_way: Mask) -> bool:

@@ -200,12 +200,8 @@ def passage_given(
 def _formulas_and_chain(
     process: MarkovChain, sensor: Sensor, threshold: int, start: int, sensor_start: str
 ) -> tuple[Formulas, JointChain]:
-    question: dict[str, Any] = {
-        "threshold": threshold,
-        "start": start,
-        "sensor_start": sensor_start,
-    }
-    eq: Formulas = partial(formulas_for(process), process, sensor, **question)
+    formulas = partial(formulas_for(process), process, sensor)
+    eq = partial(formulas, threshold=threshold, start=start, sensor_start=sensor_start)
     eq(1.0)  # this refuses what the formulas do not cover
     problem = Problem.checked(process, sensor, threshold, start, sensor_start)
     return eq, JointChain.of(problem)

@@ -143,11 +143,11 @@ def plot_fit(distribution: Distribution, runs: Bounds, entry: Floats, ax: Any, l
     symbols stand at the upper ends of any intervals, and the band allows for their whole width.
     """
     series = _series(ax, distribution)
-    lower, upper = runs.after(entry)
+    runs = runs.after(entry)
     given_up = ~runs.detected
-    earliest = KaplanMeier(lower.clip(0), given_up, entry)
-    latest = KaplanMeier(np.where(given_up, lower, upper), given_up, entry)
-    ends = np.where(given_up, lower, upper)
+    earliest = KaplanMeier(runs.lower.clip(0), given_up, entry)
+    ends = runs.recorded
+    latest = KaplanMeier(ends, given_up, entry)
     last = float(ends[ends < np.inf].max(initial=0)) or curve_times(distribution)[-1]
     t, read_at = _with_jumps(distribution, _spaced(1.05 * last))
     ax.plot(t, distribution.cdf(read_at), label=plain_text(label), color=style.color(series))
@@ -200,10 +200,9 @@ def _spaced(end: float) -> Floats:
 
 def _watched_until(data: Observations) -> float:
     """A little past the last recorded time, if runs were given up: the data say nothing beyond."""
-    lower, upper = Bounds.of(data)
-    if not (data.censored & (lower < np.inf)).any():
+    ends = Bounds.of(data).recorded
+    if not (data.censored & (ends < np.inf)).any():
         return np.inf
-    ends = np.where(upper < np.inf, upper, lower)
     return 1.05 * float(ends[ends < np.inf].max()) or np.inf
 
 

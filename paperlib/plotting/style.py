@@ -33,13 +33,8 @@ RC: dict[str, Any] = {
 }
 # These grow with a figure that is wider than the book's, so that a slide can be read from afar.
 _SIZES = [key for key in RC if key.endswith(("size", "width")) and key != "figure.figsize"]
-_SENSORS = [
-    (1, 1),
-    (1, 10),
-    (10, 1),
-    (0.1, 1),
-    (1, 0.1),
-]  # the paper's, in the order of the colours
+# The paper's, in the order of the colours.
+_SENSORS = [(1, 1), (1, 10), (10, 1), (0.1, 1), (1, 0.1)]
 _set_by_us: dict[str, Any] = {}
 
 

@@ -206,6 +206,5 @@ def _last_decimal(rate: Floats) -> float:
 def _real_part(values: Any) -> Any:
     """`eig` and `logm` may return real numbers in a complex array."""
     complex_ = isinstance(values, np.ndarray) and values.dtype.kind == "c" and values.size
-    return (
-        values.real if complex_ and abs(values.imag).max() <= _NOISE * abs(values).max() else values
-    )
+    only_noise = complex_ and abs(values.imag).max() <= _NOISE * abs(values).max()
+    return values.real if only_noise else values

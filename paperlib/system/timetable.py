@@ -59,7 +59,7 @@ class Timetable:
         """The time of each of these wakings. Any after the last is at inf."""
         if self.repeats:
             return self.first + count * self.period
-        return self._wakings[np.clip(count, 0, len(self.dates)).astype(int)]
+        return self._wakings.take(np.asarray(count, int), mode="clip")
 
     def cycle(self, count: Floats) -> Floats:
         """The time from each of these wakings to the next."""

@@ -35,27 +35,26 @@ class Law(Distribution):
     def log_density(self, t: Floats) -> Floats:
         return self._logs(self._solver.log_pdf, t)
 
+    def log_jump(self, t: Floats) -> Floats:
+        """Of T = t, at looks after time 0."""
+        return self._logs(self._solver.log_pmf, t)
+
     def log_chance(self, lower: Floats, upper: Floats) -> Floats:
         """Of lower < T <= upper. A lower end below 0 takes in T = 0, and an upper of inf, never."""
         logs = np.empty(len(lower))
-        todo = upper < np.inf
-        if not todo.all():
-            logs[~todo] = self._log_later(lower[~todo])
-        if self.timetable and todo.any():
-            wakings = self.timetable.sole_waking(lower, np.where(todo, upper, 0))
-            looks = todo & (lower >= 0) & ~np.isnan(wakings)
-            logs[looks] = self._logs(self._solver.log_pmf, wakings[looks])
-            todo &= ~looks
-        if todo.any():
-            logs[todo] = self._log_difference(lower[todo], upper[todo])
+        ends = upper < np.inf
+        if not ends.all():
+            logs[~ends] = self._log_later(lower[~ends])
+        if ends.any():
+            logs[ends] = self._log_difference(lower[ends], upper[ends])
         return logs
 
-    def refuse_underflow(self, lower: Floats, upper: Floats) -> None:
+    def refuse_underflow(self, lower: Floats, upper: Floats, logs: Floats) -> None:
         """Under a schedule, a chance that is too small to be found must not pass for 0."""
         if self.timetable and self._may_arrive:
             solver = self._solver
             possible = (upper >= solver.earliest) & (upper > 0) & (lower < solver.latest)
-            if (possible & (self.log_chance(lower, upper) == -np.inf)).any():
+            if (possible & (lower < upper) & (logs == -np.inf)).any():
                 raise AccuracyError(
                     "under this schedule, the chance of some run is too small even for its "
                     "logarithm, though it is not 0; use a PhaseTypeSensor"
@@ -88,6 +87,8 @@ class Law(Distribution):
 
     def _logs(self, curve: Callable[[Floats, float], Floats], t: Floats) -> Floats:
         """One of the solver's curves, however small; -inf at a negative or an infinite time."""
+        if t.size == 0:
+            return t
         values = np.full(t.shape, -np.inf)
         inner = (t >= 0) & (t < np.inf)
         times = t[inner]

@@ -103,7 +103,7 @@ class Propagator:
         if self.steps_by_squaring and rules.matrices_at_once_pay(self.chain):
             for begin in range(0, len(times), _MATRICES_AT_ONCE):
                 for matrix in self.squaring.dense.matrices(times[begin:][:_MATRICES_AT_ONCE]):
-                    yield partial(_product, matrix=Scaled(matrix))
+                    yield Scaled(matrix).after
         else:
             for t in times.tolist():
                 yield partial(self.after_once, t=t)
@@ -197,7 +197,3 @@ class Propagator:
             f"must be under about {longest:.2g}, unless the process relaxes by then; use at most "
             f"{costs.MAX_DENSE - 1:,} states, a PhaseTypeSensor, or simulate"
         )
-
-
-def _product(row: Scaled, matrix: Scaled) -> Scaled:
-    return row @ matrix

@@ -85,9 +85,8 @@ class Excursions:
         # Alarms at a waking, by f3: α times the time spent unseen in each state above.
         begun = dict(zip(entrances, misses, strict=True))
         states = self._above.states.tolist()
-        for state, time in zip(
-            states, asleep.after([begun.get(x, 0) for x in states]), strict=True
-        ):
+        times = asleep.after([begun.get(x, 0) for x in states])
+        for state, time in zip(states, times, strict=True):
             level = problem.level[state]
             by_level[level] = by_level[level] + sensor.alpha * time
         return by_level

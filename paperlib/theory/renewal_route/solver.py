@@ -50,14 +50,8 @@ class _FromState:
         in_paper = isinstance(process, BirthDeath) or process._reset
         if in_paper and threshold > lowest and direction == "up":
             first = "inactive" if self._above else sensor_start
-            self._paper = partial(
-                formulas_for(process),
-                process,
-                sensor,
-                threshold=threshold,
-                start=start,
-                sensor_start=first,
-            )
+            formulas = partial(formulas_for(process), process, sensor)
+            self._paper = partial(formulas, threshold=threshold, start=start, sensor_start=first)
         self.work = 8 * problem.n_levels if self._paper else self._excursions.work
 
     @cached_property

@@ -11,7 +11,6 @@ import gmpy2
 import numpy as np
 
 from paperlib._support.checks import Floats, Mask, Number
-from paperlib._support.isolation import isolated
 from paperlib.numerics.scaled import Scaled
 from paperlib.system.problem import Problem
 from paperlib.system.timetable import Timetable
@@ -45,7 +44,6 @@ class ListedPasses(Passes):
         sleeps: The length of the sleep before each.
     """
 
-    @isolated
     def __init__(
         self, problem: Problem, table: Timetable, wanted: Mask, discount: float = 0.0
     ) -> None:

@@ -14,7 +14,6 @@ import numpy as np
 from scipy.special import stirling2
 
 from paperlib._support.checks import AccuracyError, Floats, Mask, Number
-from paperlib._support.isolation import isolated
 from paperlib.numerics.powers.period import Period
 from paperlib.numerics.powers.powers import Powers
 from paperlib.numerics.scaled import Scaled
@@ -32,7 +31,6 @@ BROAD = 0.01  # a variance above this share of the mean square loses little by s
 class RepeatingPasses(Passes):
     """Over the states that can reach `wanted`, with runs discarded at the rate `discount`."""
 
-    @isolated
     def __init__(
         self, problem: Problem, table: Timetable, wanted: Mask, discount: float = 0.0
     ) -> None:

@@ -134,8 +134,8 @@ def watch_of(problem: Problem, wanted: Mask, longest: float, uses: int, discount
     """
     if problem.rates.size > _MOST_SHARED_STATES:
         return Watch(problem, wanted, longest, uses, discount)
-    arrays = *problem.rates, problem.level, problem.initial, problem.above, problem.alarm, wanted
-    key = discount, *(array.tobytes() for array in arrays)
+    arrays = *problem.rates, problem.level, np.asarray(problem.start), problem.alarm, wanted
+    key = discount, problem.threshold, problem.direction, *(array.tobytes() for array in arrays)
     watch = _LATEST.get(key)
     if watch is None:
         watch = Watch(problem, wanted, longest, uses, discount)
