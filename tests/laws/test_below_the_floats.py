@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import paperlib as pl
+from paperlib.numerics import costs
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*start .*is already")
 
@@ -166,3 +167,18 @@ def test_a_false_alarm_long_before_any_likely_crossing():
     assert crossing.false_alarm == 1
     with pytest.raises(ValueError, match="surely false"):
         crossing.cdf(0.05)
+
+
+@pytest.mark.parametrize("ask", [pl.first_detection, pl.delay])
+@pytest.mark.parametrize("most_dense", [2500, 0])
+@pytest.mark.parametrize(("lam", "threshold"), [(1e-4, 20), (1e-5, 25)])
+def test_chances_below_the_floats_add_up_over_many_periods(
+    ask, lam, threshold, most_dense, monkeypatch
+):
+    """Each look finds the steady state, and an alarm takes 1e57 or 1e103 looks."""
+    monkeypatch.setattr(costs, "MAX_DENSE", most_dense)
+    looks = pl.PeriodicSensor.snapshots(60)
+    found = ask(pl.models.binding(90, lam, 1), looks, threshold=threshold).splitting()
+    logs = stats.binom.logpmf(np.arange(threshold, 91), 90, lam / (1 + lam))
+    expected = np.exp(logs - np.logaddexp.reduce(logs))
+    assert_allclose(found[threshold:], expected, rtol=1e-9, atol=1e-305)

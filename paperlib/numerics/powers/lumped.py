@@ -95,12 +95,14 @@ class LumpedChain(Squares):
     def ever_taken(self) -> Scaled:
         """The same for all periods."""
         from_wells = self._chain.at_zero.before(Wide.of(self._matrix[_WELLS, _TAKEN]))
-        return self._entering @ Scaled(from_wells.divided(1))
+        return self._entering @ Scaled(from_wells.divided(1 / SCALE))
 
     def visits(self, row: Scaled) -> Scaled:
         """The sum of a row over all periods."""
         in_wells = self._chain.at_zero.after(Wide.of((row @ self._entering).stored))
-        return Scaled(in_wells.divided(1) @ self._shapes.plain())
+        visits = Scaled(in_wells.divided(1 / SCALE))
+        periods = max(visits.sum().plain(), 1)  # taken out of the product, which would overflow
+        return visits / periods @ self._shapes * periods
 
     def _mean_reward(self, rewards: Scaled, periods: int) -> Scaled:
         squares, settled = self.up_to(float(periods))
@@ -111,12 +113,15 @@ class LumpedChain(Squares):
 
     @cached_property
     def _chain(self) -> Chain:
-        """With the chances of one period as its rates, its matrix -Q is 1 - M."""
+        """With the stored chances of one period as its rates, its matrix -Q is SCALE (1 - M).
+
+        Plain floats would not do: over many periods, a chance below their range may add up.
+        """
         running = np.arange(self.size) < len(self._shapes)
-        chain = Chain(Rates.from_matrix(self._matrix / SCALE), running, running, ~running)
+        chain = Chain(Rates.from_matrix(self._matrix), running, running, ~running)
         if chain.at_zero.finite:
             mean_periods = chain.at_zero.before(Wide.of(np.ones(chain.size)))
-            if (mean_periods.log() <= math.log(_MAX_PERIODS)).all():
+            if (mean_periods.log() + LOG_SCALE <= math.log(_MAX_PERIODS)).all():
                 return chain
         raise AccuracyError(
             f"a detection may take more than {_MAX_PERIODS:g} periods, too many for a "
