@@ -18,7 +18,7 @@ from paperlib._support.checks import AccuracyError, Floats, Ints, TooLargeError
 from paperlib.numerics.chain import Chain
 from paperlib.numerics.elimination import Readout, Shifted, Wide
 
-MAX_WORK = 3e10  # complex multiplications for one series
+MAX_SERIES_WORK = 3e10  # complex multiplications
 _POWERS = (24, 96, 384, 1536, 6144)  # of u; each halves the width of g
 # g is like a gamma density, whose right tail is the longer. In standard deviations from its mean:
 _BULK = (-2.0, 2.6)  # where it is above a twentieth of its peak, so that little cancels
@@ -207,13 +207,13 @@ class Bromwich:
         order = self._chain.order
         cells = 2 * len(order.later) + self._chain.size
         shifts = int(np.clip(_BATCH_BYTES // (16 * cells), 2, _BATCH))
-        allowed = MAX_WORK / (order.work + (k + 1) * (cells + 500 / shifts))
+        allowed = MAX_SERIES_WORK / (order.work + (k + 1) * (cells + 500 / shifts))
 
         def afford(count: float) -> None:
             if count > allowed:
                 raise TooLargeError(
-                    f"this time is past the limit of {MAX_WORK:.0e} operations for a chain of "
-                    f"{self._chain.size:,} states; ask for an earlier time, merge some states, "
+                    f"this time is past the limit of {MAX_SERIES_WORK:.0e} operations for a chain "
+                    f"of {self._chain.size:,} states; ask for an earlier time, merge some states, "
                     "or use simulate"
                 )
 

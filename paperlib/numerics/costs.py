@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from paperlib._support.checks import TooLargeError
-from paperlib.numerics.bromwich import PROBE_STRIDE
+from paperlib.numerics.bromwich import MAX_SERIES_WORK, PROBE_STRIDE
 from paperlib.numerics.chain import Chain
 from paperlib.numerics.ordering import MAX_WORK
 
@@ -124,6 +124,7 @@ def modes_without_solves(chain: Chain) -> float:
 
 
 def inversion(chain: Chain, radians: float) -> float:
-    """One Fourier series, at a time by which a ripple may have turned so far."""
+    """One Fourier series, at a time by which a ripple may have turned so far; inf if too long."""
     terms = 64 + radians / PROBE_STRIDE
-    return solving(chain, terms, 25 * terms)
+    seconds = solving(chain, terms, 25 * terms)
+    return seconds if seconds < _ELIMINATE * MAX_SERIES_WORK else math.inf

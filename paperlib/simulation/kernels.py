@@ -204,17 +204,6 @@ def walk(
     return started, busy, taken
 
 
-@part_of_kernel(inline="always")
-def _cycles_and_phase(time: float, period: float, rate: float, rng: Any) -> tuple[float, float]:
-    """Split what is left of a stay, which ends at this rate, into whole periods and a rest."""
-    cycles = np.floor(time / period)
-    if 0 < rate * period < 1e-3:
-        # A long stay has few digits left for the rest, which is independent of the whole periods
-        # and can be drawn afresh.
-        return cycles, -math.log1p(rng.random() * math.expm1(-rate * period)) / rate
-    return cycles, max(0.0, time - cycles * period)
-
-
 @kernel()
 def follow_schedule(
     fixed: Any, out: Any, paused: Any, budget: int, bits: Words, rng: Any
@@ -230,7 +219,7 @@ def follow_schedule(
     and its first waking. That is negative if a window is open at time 0.
     """
     (first_jump, keep, target), states, (on, period, dates) = fixed
-    total, level, above, alarm, can_cross, can_ring = states
+    total, level, above, hazard, can_cross, can_ring = states
     passage, detection, delay, seen = out
     run, here, crossed, elapsed, look, phase = paused
     source = _load(bits)
@@ -254,7 +243,8 @@ def follow_schedule(
         in_window = look > 0 and phase < on
         watching = seen[run] < 0 and can_ring[here] and (in_window or wait < math.inf)
         undecided = watching or (crossed == math.inf and can_cross[here])
-        stay = rng.standard_exponential() / total[here] if undecided and total[here] else math.inf
+        rate = total[here] if undecided else 0.0
+        stay = rng.standard_exponential() / rate if rate else math.inf
         if not watching or stay < wait or wait == math.inf:
             wakings = 0.0
             phase += stay
@@ -263,15 +253,21 @@ def follow_schedule(
             wakings = np.searchsorted(dates[:-1], end, "right") - look
             phase = end - dates[int(look + wakings) - 1]
         else:
-            cycles, phase = _cycles_and_phase(stay - wait, period, total[here], rng)
+            cycles = np.floor((stay - wait) / period)
             wakings = cycles + 1
-            stay = wait + cycles * period + phase
+            phase = max(0.0, stay - wait - cycles * period)
+            if 0 < rate * period < 1e-3:
+                # A long stay has few digits left for its part of a cycle, which is independent
+                # of the whole cycles and can be drawn afresh.
+                word, source = _next(source)
+                phase = -math.log1p(_uniform(word) * math.expm1(-rate * period)) / rate
+                stay = wait + cycles * period + phase
 
         # An alarm may come at once, or at one of those wakings.
         now = crossed + elapsed
-        lag = elapsed if watching and in_window and above[here] else math.inf
-        if lag == math.inf and wakings and alarm[here]:
-            misses = np.floor(rng.standard_exponential() / -np.log1p(-alarm[here]))
+        lag = elapsed if above[here] and in_window and watching else math.inf
+        if hazard[here] and wakings and lag == math.inf:
+            misses = np.floor(rng.standard_exponential() / hazard[here])
             if misses < wakings:
                 now = dates[int(look + misses)] if len(dates) else first + (look + misses) * period
                 lag = elapsed + wait + (now - dates[int(look)] if len(dates) else misses * period)

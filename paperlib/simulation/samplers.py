@@ -117,7 +117,9 @@ class ScheduleSampler:
                 f"the simulation takes a period from {SLOWEST:g} of the longest stay in a state "
                 f"up to {FASTEST:g}, got {table.period:g}"
             )
-        states = total, problem.level, problem.above, problem.alarm, self._can_cross, can_ring
+        with np.errstate(divide="ignore"):
+            hazard = -np.log1p(-problem.alarm)  # n looks all miss with the chance exp(-n hazard)
+        states = total, problem.level, problem.above, hazard, self._can_cross, can_ring
         dates = np.empty(0) if table.repeats else np.append(table.dates, math.inf)
         self._fixed = jump_tables(*rates), states, (table.on, table.period, dates)
 

@@ -106,3 +106,19 @@ def test_a_period_too_short_to_count_is_refused():
 def test_doubling_needs_a_random_sensor():
     with pytest.raises(ValueError, match="'gillespie' for a PeriodicSensor"):
         pl.simulate(FIG2, pl.PeriodicSensor(1, 1), threshold=3, n=10, method="doubling")
+
+
+def test_looks_far_more_frequent_than_jumps_may_miss():
+    """They ring at the rate 1 while the process is past the threshold."""
+    sensor = pl.PeriodicSensor.snapshots(1e-12, sensitivity=1e-12)
+    runs = pl.simulate(pl.BirthDeath([2, 0], [0, 0]), sensor, threshold=1, n=50_000, seed=1)
+    assert stats.kstest(2 * runs.passage, "expon").pvalue > 1e-4
+    assert stats.kstest(runs.delay, "expon").pvalue > 1e-4
+
+
+def test_after_a_very_late_crossing_the_delay_keeps_its_digits_though_looks_miss():
+    sensor = pl.PeriodicSensor.snapshots(1, sensitivity=0.5)
+    runs = pl.simulate(pl.BirthDeath([1e-30, 0], [0, 0]), sensor, threshold=1, n=50_000, seed=1)
+    misses, wait = np.divmod(runs.delay, 1)
+    assert stats.kstest(wait, "uniform").pvalue > 1e-4
+    assert stats.binomtest((misses == 0).sum(), 50_000, 0.5).pvalue > 1e-4

@@ -77,3 +77,18 @@ def test_a_grid_is_not_refused():
         sparse.kronsum(side.generator, side.generator), np.repeat(side.level, 121)
     )
     assert_allclose(pl.first_passage(grid, threshold=120).mean(), 120 * 121 / 2, rtol=1e-9)
+
+
+def test_the_tail_of_a_chain_that_is_too_large_for_extra_digits():
+    """A fair walk from the wall at 0 to m has the decay rates 4 sin²((2j + 1)π / (4m + 2))."""
+    m = 30_000
+    rates = 4 * np.sin((2 * np.arange(m) + 1) * np.pi / (4 * m + 2)) ** 2
+    amplitude = rates[0] * np.prod(rates[1:] / (rates[1:] - rates[0]))
+    found = pl.first_passage(pl.models.queue(m, 1, 1), threshold=m).tail()
+    assert_allclose(found, [rates[0], amplitude], rtol=1e-9)
+
+
+def test_a_variance_far_below_the_squared_mean():
+    birth = np.append(np.linspace(1, 2, 10**4), 0)
+    T = pl.first_passage(pl.BirthDeath(birth, 0 * birth), threshold=10**4)
+    assert_allclose(T.var(), (birth[:-1] ** -2).sum(), rtol=1e-9)

@@ -18,7 +18,7 @@ from paperlib.numerics.scaled import FLUSHED, LOG_SCALE, SCALE, Scaled
 from paperlib.numerics.squaring import Squares
 from paperlib.system.rates import Rates
 
-_MAX_PERIODS = 1e150  # past this, chances that underflow in one period could add up to matter
+_MAX_PERIODS = 1e140  # past this, chances that underflow in one period could add up to matter
 _LITTLE_LEFT = 1e-3
 _WELLS = slice(None, -2)  # the last two states are for runs that never can be taken, and that were
 _TAKEN = -1
