@@ -146,6 +146,8 @@ def execute(
         except (DeadKernelError, TimeoutError) as error:
             raise NotebookError(f"{path.name} failed: {error}") from None
         except papermill.PapermillExecutionError as error:
+            if past_errors:  # papermill has run every cell, and only then raises the first error
+                return read(saved)
             raise _cell_error(path, error, read(saved)) from None
 
 

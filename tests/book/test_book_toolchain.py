@@ -199,3 +199,19 @@ def test_a_kernel_competes_for_no_port(tmp_path):
     cell = new_code_cell("print(get_ipython().kernel.parent.transport)")
     nbformat.write(new_notebook(cells=[cell]), tmp_path / "one.ipynb")
     assert notebooks.printed(notebooks.execute(tmp_path / "one.ipynb", tmp_path, {})) == ["ipc"]
+
+
+def test_a_check_that_holds_for_one_seed_alone_does_not_hide_what_is_random(clone):
+    cells = [
+        new_code_cell("seed = 1", metadata={"tags": ["parameters"]}),
+        new_code_cell("assert seed == 1"),
+        new_code_cell('import os\nprint(seed * float(os.environ["TINY"].split()[1]))'),
+    ]
+    kernel = {"name": "python3", "display_name": "Python 3", "language": "python"}
+    nbformat.write(
+        new_notebook(cells=cells, metadata={"kernelspec": kernel}), clone / "book/lucky.ipynb"
+    )
+    assert run(clone, "tools.refresh", "accept", "lucky")[0] == 0
+    status, said = run(clone, "tools.refresh", "all", "lucky", results="1 2")
+    assert status == 1
+    assert 'simulation  printed "1.0" became "2.0"' in said
