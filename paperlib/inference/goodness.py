@@ -50,9 +50,9 @@ class Goodness(NamedTuple):
 
 
 def _test(statistic: float, dof: int) -> ChiSquare | None:
-    return (
-        ChiSquare(statistic, dof, float(scipy.special.chdtrc(dof, statistic))) if dof > 0 else None
-    )
+    if dof < 1:
+        return None
+    return ChiSquare(statistic, dof, float(scipy.special.chdtrc(dof, statistic)))
 
 
 def likelihood_ratio_test(
@@ -176,6 +176,5 @@ def _highest(shares: Floats, counts: Floats, logs: Floats, directions: Floats) -
     if not len(start):
         return -runs * cost(start)[0]
     options = {"ftol": 1e-5 / runs, "gtol": 0}
-    return -runs * float(
-        scipy.optimize.minimize(cost, start, jac=True, method="L-BFGS-B", options=options).fun
-    )
+    best = scipy.optimize.minimize(cost, start, jac=True, method="L-BFGS-B", options=options)
+    return -runs * float(best.fun)
