@@ -11,6 +11,8 @@ def bar(task: str, items: Collection[Any] | None = None, total: float | None = N
 
     It is drawn only on a terminal, and so never in a log or a notebook.
     """
+    if items is not None and len(items) < 2:  # there is no progress to show
+        return items
     from tqdm import tqdm
 
     return tqdm(

@@ -245,3 +245,29 @@ def test_a_step_is_right_or_declined(kind, draw, method):
 def test_each_method_takes_a_long_step_of_a_chain_that_relaxes(method):
     case = case_of(a_huge_mean, SMALL, 0)
     assert np.isfinite(logs_by_steps(method, case, 1e5 / case.chain.fastest)).all()
+
+
+def test_the_inversion_leaves_out_a_state_only_while_it_is_negligible():
+    """One run in 1e400 falls into a trap, which only a logarithm can show."""
+    rates = np.zeros((4, 4))
+    rates[0, 3] = rates[1, 3] = 1
+    rates[0, 1] = rates[1, 2] = 1e-200
+    rates[2, 3] = 1e-3
+    end = np.arange(4) == 3
+    chain = Chain(Rates.from_matrix(rates), ~end, end, end)
+    by_state = Readout(np.arange(3), np.arange(3), Wide.of(np.ones(3)), 3)
+    reading = Reading(chain, np.eye(3)[0], by_state)
+    assert reading.within_reach(LOG_UNDERFLOW).states.tolist() == [0, 1]
+
+    inversion = Inversion(reading, Propagator(chain).ripples)
+    t = np.array([100.0])
+    in_floats = [-100, math.log(100 * 1e-200) - 100]
+    in_the_trap = 2 * math.log(1e-200) - 0.1 - 2 * math.log(0.999)
+    for negligible, expected in [
+        (LOG_UNDERFLOW, [*in_floats, -np.inf]),
+        (-np.inf, [*in_floats, in_the_trap]),
+        (100, [-np.inf] * 3),
+    ]:
+        np.testing.assert_allclose(
+            inversion.log_values(t, negligible)[0], expected, atol=1e-9, rtol=0
+        )

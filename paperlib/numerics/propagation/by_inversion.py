@@ -1,7 +1,5 @@
 """The method of last resort: invert the Laplace transform; see `numerics.bromwich`."""
 
-from functools import cached_property
-
 import numpy as np
 
 from paperlib._support import progress
@@ -9,7 +7,7 @@ from paperlib._support.checks import Floats
 from paperlib.numerics import costs
 from paperlib.numerics.bromwich import Bromwich
 from paperlib.numerics.chain import Chain
-from paperlib.numerics.propagation.reading import Reading
+from paperlib.numerics.propagation.reading import Essential, Reading
 from paperlib.numerics.ripples import Ripples
 from paperlib.system.rates import Rates
 
@@ -25,6 +23,9 @@ class Inversion:
     def __init__(self, reading: Reading, ripples: Ripples) -> None:
         self._reading = reading
         self._ripples = ripples
+        # One of each for every level below which a value is negligible.
+        self._essentials: dict[float, Essential] = {}
+        self._inversions: dict[float, Bromwich] = {}
 
     def seconds(self, times: Floats) -> float:
         """Neighbouring times share a series."""
@@ -39,25 +40,28 @@ class Inversion:
         logs = self._reading.unknown(times) if known is None else known.copy()
         rows = np.flatnonzero(np.isnan(logs).any(axis=1))
         for row in progress.bar("inverting the transform", rows):
-            nonzero = self._reading.essential.nonzero
-            logs[row, ~nonzero] = -np.inf
+            if log_negligible not in self._essentials:
+                self._essentials[log_negligible] = self._reading.within_reach(log_negligible)
+            nonzero = self._essentials[log_negligible].nonzero
+            logs[row, np.isnan(logs[row]) & ~nonzero] = -np.inf
             missing = np.isnan(logs[row])
             if missing.any():
                 columns = np.flatnonzero(missing[nonzero]).tolist()
-                t = float(times[row])
-                logs[row, missing] = self._bromwich.log_values(t, columns, log_negligible)
+                bromwich = self._bromwich(log_negligible)
+                logs[row, missing] = bromwich.log_values(float(times[row]), columns, log_negligible)
         return logs
 
-    @cached_property
-    def _bromwich(self) -> Bromwich:
-        reading = self._reading
-        states, chain, readout, _ = reading.essential
-        initial = reading.initial[states]
-        highest_frequency = self._ripples.highest_frequency
-        if reading.cumulative:
-            initial = np.append(initial, 0)
-            return Bromwich(_with_collector(chain), initial, reading.readout, highest_frequency)
-        return Bromwich(chain, initial, readout, highest_frequency)
+    def _bromwich(self, log_negligible: float) -> Bromwich:
+        if log_negligible not in self._inversions:
+            states, chain, readout, _ = self._essentials[log_negligible]
+            initial = self._reading.initial[states]
+            if self._reading.cumulative:
+                chain = _with_collector(chain)
+                initial = np.append(initial, 0)
+                readout = self._reading.readout
+            frequency = self._ripples.highest_frequency
+            self._inversions[log_negligible] = Bromwich(chain, initial, readout, frequency)
+        return self._inversions[log_negligible]
 
 
 def _with_collector(chain: Chain) -> Chain:

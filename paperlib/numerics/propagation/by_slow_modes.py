@@ -92,9 +92,13 @@ class SlowModes:
 
     @cached_property
     def _earlier(self) -> Floats:
-        """The logarithms just before the first window, from the jumps."""
-        logs = self._jumps.log_values(self._reading, self._begin * _OVERLAP, -np.inf)
-        return np.fmax(logs[:, self._reading.essential.nonzero] + LOG_SCALE, -np.inf)
+        """The logarithms just before the first window, from the jumps; -inf if unknown."""
+        reading = self._reading
+        _, sums = reading.sequence(self._jumps.forwards).up_to(self._count)
+        logs = reading.unknown(_OVERLAP)
+        if sums[: self._count].any():  # to prove a 0 would take thousands of further jumps
+            logs = self._jumps.log_values(reading, self._begin * _OVERLAP, -np.inf)
+        return np.fmax(logs[:, reading.essential.nonzero] + LOG_SCALE, -np.inf)
 
     def _number(self, t: Floats, power: int) -> Ints:
         octaves = np.log2(t) - math.log2(self._begin)

@@ -100,16 +100,31 @@ class Reading:
     @cached_property
     def essential(self) -> Essential:
         """A state that leads to no readout may hold a slower mode, which would hide the others."""
-        outer = self.chain
         if self.cumulative:
-            exits = Readout.single(Wide.of(outer.exit))
-            return Essential(np.arange(outer.size), outer, exits, np.ones(1, bool))
+            exits = Readout.single(Wide.of(self.chain.exit))
+            return Essential(np.arange(self.chain.size), self.chain, exits, np.ones(1, bool))
+        return self._essential_among(np.ones(self.chain.size, bool))
 
+    def within_reach(self, log_negligible: float) -> Essential:
+        """The same, without the states that runs reach too seldom to add to any value that counts.
+
+        The chance of ever entering a state is at most the mean time in it, times the fastest rate.
+        """
+        chain = self.chain
+        if self.cumulative or not chain.at_zero.finite:
+            return self.essential
+        log_chances = chain.at_zero.after(Wide.of(self.initial)).log() + math.log(chain.fastest)
+        log_most = log_chances + math.log(chain.size) + self.log_unit.max()
+        likely = log_most > log_negligible - _LOG_MARGIN
+        return self.essential if likely.all() else self._essential_among(likely)
+
+    def _essential_among(self, allowed: Mask) -> Essential:
+        outer = self.chain
         state, column, weight, columns = self.readout
         begin, wanted, inside = np.zeros((3, outer.whole.size), bool)
         begin[outer.states] = self.initial > 0
-        wanted[outer.states[state]] = True
-        inside[outer.states] = True
+        wanted[outer.states[state]] = allowed[state]
+        inside[outer.states] = allowed
         chain = Chain(outer.whole, begin, wanted, ~inside)
         if chain.size == outer.size:
             chain = outer  # which may have its factorisation already

@@ -76,14 +76,14 @@ class ListedPasses(Passes):
             rows[number] = row
             log_factors[number] = log_factor
             row = self.whole_window(row) * watch.miss
-            left = (row @ everywhere).plain()
+            left = row.plain().dot(everywhere)
             if 0 < left < _LITTLE_LEFT:
                 row = row / left
                 log_factor += math.log(left)
 
-        rings = Scaled.of(watch.alarm)
+        rings: Scaled | Floats = watch.alarm
         if self.table.on:
-            rings = watch.awake.before(rings, self.table.on)
+            rings = watch.awake.before(Scaled.of(watch.alarm), self.table.on)
         log_alarms = (rows @ rings).trusted_log() + log_factors
         log_never = float((row @ everywhere).trusted_log()) + log_factor
         return _Ledger(rows, log_factors, log_alarms, log_never)
