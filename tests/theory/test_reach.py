@@ -71,7 +71,16 @@ def test_the_answers_are_those_of_the_whole_chain(seed, monkeypatch):
     assert_allclose(found, answers(process, sensor, start), rtol=1e-9, atol=1e-300)
 
 
-def test_the_few_runs_that_slip_past_every_look_may_go_beyond_the_cut():
+def log_survival(process, sensor):
+    return pl.first_detection(process, sensor, threshold=1).logsf(6000)
+
+
+def log_likelihood(process, sensor):
+    return pl.log_likelihood(process, sensor, [6000], threshold=1)
+
+
+@pytest.mark.parametrize("late_logarithm", [log_survival, log_likelihood])
+def test_the_few_runs_that_slip_past_every_look_may_go_beyond_the_cut(late_logarithm, monkeypatch):
     """Past level 400 there is a way home, where no look can ring."""
     rates = sparse.diags_array([np.full(600, 0.1)], offsets=[1]).tolil()
     rates[0, 1] = 50
@@ -79,11 +88,9 @@ def test_the_few_runs_that_slip_past_every_look_may_go_beyond_the_cut():
     process = pl.MarkovChain(rates.tocsr())
     sensor = SNAPSHOTS(1, sensitivity=0.99)
     assert kept_states(process, sensor, 1) < 400
-    found = pl.first_detection(process, sensor, threshold=1).logsf(6000)
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(reach, "_FEW_STATES", np.inf)
-        whole = pl.first_detection(process, sensor, threshold=1).logsf(6000)
-    assert found == pytest.approx(whole, rel=1e-12)
+    found = late_logarithm(process, sensor)
+    monkeypatch.setattr(reach, "_FEW_STATES", np.inf)
+    assert found == pytest.approx(late_logarithm(process, sensor), rel=1e-12)
 
 
 def test_a_trap_beyond_the_cut_keeps_the_mean_infinite():
