@@ -101,7 +101,7 @@ class Likelihood(NamedTuple):
         intervals = WeightedIntervals.of(
             np.append(lower[others], late),
             np.append(upper[others], np.full(len(late), np.inf)),
-            np.repeat([1.0, -1.0], [others.sum(), len(late)]),
+            np.repeat([1.0, -1.0], [int(others.sum()), len(late)]),
         )
         exact = WeightedTimes.of(upper[bounds.exact])
         return cls(exact, WeightedTimes.of(looks[at_look]), intervals)
