@@ -35,10 +35,7 @@ _COMPILING = threading.Lock()
 
 
 def part_of_kernel(**options: Any) -> Callable[[Function], Function]:
-    """Mark a function that kernels of the same file call, with its options for numba.
-
-    The option `intrinsic` names a function that writes the same thing in LLVM's instructions.
-    """
+    """Mark a function that kernels of the same file call, with its options for numba."""
 
     def decorate(function: Function) -> Function:
         vars(function)["numba_options"] = options
@@ -98,7 +95,7 @@ def _original(error: BaseException) -> BaseException:
 @functools.cache
 def _compiled_file(module: str) -> dict[str, Any]:
     """A copy of a module's names, in which the marked functions are numba's."""
-    import numba.extending
+    import numba
 
     from paperlib._support.code_cache import use_disk_cache
 
@@ -114,8 +111,6 @@ def _compiled_file(module: str) -> dict[str, Any]:
         function.__qualname__ = f"{name}_{fingerprint:x}"
         if numba.config.DISABLE_JIT:
             names[name] = functools.partial(_interpreted, function)
-        elif "intrinsic" in options:
-            names[name] = numba.extending.intrinsic(options["intrinsic"])
         elif hasattr(marked, "__wrapped__"):
             names[name] = use_disk_cache(numba.njit(**options)(function))
         else:  # only kernels call it, so it needs no door from Python, which is slow to compile

@@ -149,26 +149,10 @@ def _product(left: Floats, right: Floats) -> Floats:
 
 @kernel()
 def _add_product(left: Floats, right: Floats, out: Floats) -> None:
-    """out += left @ right, four rows of `right` at a time.
-
-    It is not BLAS, whose rounding can vary with the thread count: one bit can reorder a table.
-    """
-    size = len(right)
-    for k in range(0, size - 3, 4):
+    """out += left @ right. BLAS may round by its thread count, and one bit can reorder a table."""
+    for k in range(len(right)):
         for i in range(len(left)):
-            a = left[i, k]
-            b = left[i, k + 1]
-            c = left[i, k + 2]
-            d = left[i, k + 3]
-            if a + b + c + d > 0:
-                p = right[k]
-                q = right[k + 1]
-                r = right[k + 2]
-                s = right[k + 3]
-                row = out[i]
-                for j in range(size):
-                    row[j] += (a * p[j] + b * q[j]) + (c * r[j] + d * s[j])
-    for k in range(size - size % 4, size):
-        for i in range(len(left)):
-            for j in range(size):
-                out[i, j] += left[i, k] * right[k, j]
+            factor = left[i, k]
+            if factor:
+                for j in range(len(right)):
+                    out[i, j] += factor * right[k, j]

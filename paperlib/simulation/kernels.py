@@ -16,30 +16,15 @@ from paperlib.simulation.alias import Words
 U = np.uint64
 LANES = 8  # a jump waits on the one before, so the processor needs several runs to keep busy
 NOT_BEGUN = -1  # in place of the state of a run
+BEFORE_ANY_RUN = 0, NOT_BEGUN, 0.0, 0.0, 0.0, 0.0  # the first `paused` of `follow_schedule`
 UNDECIDED = np.uint32(2**32 - 1)
 
 
-def _wide_product_in_llvm(typing_context: Any, a: Any, b: Any) -> Any:
-    from llvmlite import ir
-    from numba import types
-
-    signature = types.UniTuple(types.uint64, 2)(types.uint64, types.uint64)
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        wide = ir.IntType(128)
-        product = builder.mul(*(builder.zext(word, wide) for word in arguments))
-        halves = builder.lshr(product, wide(64)), product
-        words = [builder.trunc(half, ir.IntType(64)) for half in halves]
-        return context.make_tuple(builder, signature.return_type, words)
-
-    return signature, generate
-
-
-@part_of_kernel(intrinsic=_wide_product_in_llvm)
-def _wide_product(a: Any, b: Any) -> Any:
-    """The high and the low word of a 128-bit product."""
-    high, low = divmod(int(a) * int(b), 2**64)
-    return U(high), U(low)
+@part_of_kernel()
+def _wide_product(word: Any, count: Any) -> Any:
+    """The high and the low word of a 128-bit product, for a count below 2³²."""
+    carry = ((word & U(2**32 - 1)) * count) >> U(32)
+    return ((word >> U(32)) * count + carry) >> U(32), word * count
 
 
 @part_of_kernel()

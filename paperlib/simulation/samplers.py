@@ -108,11 +108,13 @@ class ScheduleSampler:
         self.chances = problem.initial[self._starts]
         rates = problem.rates
         total = rates.total()
-        self._can_cross = can_reach(rates.matrix(), problem.above)
-        can_ring = can_reach(rates.matrix(), problem.alarm > 0)
+        matrix = rates.matrix()
+        self._can_cross = can_reach(matrix, problem.above)
+        can_ring = can_reach(matrix, problem.alarm > 0)
         moving = total[(self._can_cross | can_ring) & (total > 0)]
         check_range(moving)
-        if table.repeats and not SLOWEST / moving.min(initial=1) <= table.period <= FASTEST:
+        shortest_period = SLOWEST / moving.min(initial=1)
+        if table.repeats and not shortest_period <= table.period <= FASTEST:
             raise TooLargeError(
                 f"the simulation takes a period from {SLOWEST:g} of the longest stay in a state "
                 f"up to {FASTEST:g}, got {table.period:g}"
@@ -131,10 +133,12 @@ class ScheduleSampler:
         first_waking[:] = self._table.first
         if self._problem.sensor_start == "stationary":
             first_waking[:] = self._table.off - self._table.period * stream.rng.random(len(start))
-        paused = 0, kernels.NOT_BEGUN, 0.0, 0.0, 0.0, 0.0
-        while paused[0] < len(start):
+        paused = kernels.BEFORE_ANY_RUN
+        finished = 0
+        while finished < len(start):
             stream.check()
             paused = kernels.follow_schedule(self._fixed, out, paused, SLICE, *stream.sources)
+            finished, *_ = paused
 
     def memoryless_stages(self) -> list[Stage]:
         """Stages that take about as many jumps: to detection, to the first waking, to crossing."""

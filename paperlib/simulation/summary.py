@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 from paperlib._support import checks
 from paperlib._support.checks import Floats, Ints, Seed, TooLargeError, root_seed
 from paperlib._support.isolation import isolated
-from paperlib._support.jit import kernel
 from paperlib.simulation import dispatch
 from paperlib.simulation.plan import MAX_RUNS, Plan
 from paperlib.system.problem import Problem, Start
@@ -149,7 +148,7 @@ def _padded(levels: Ints, length: int) -> Ints:
 def _draw(plan: Plan, edges: Floats, low: int, high: int) -> _Totals:
     total = _Totals(len(edges) - 1)
     for *times, level in plan.blocks(low, high):
-        total.add([Tally(*_tally(column, edges)) for column in times], np.bincount(level + 1)[1:])
+        total.add([_tally(column, edges) for column in times], np.bincount(level + 1)[1:])
     return total
 
 
@@ -165,39 +164,10 @@ def _merged(a: Tally, b: Tally) -> Tally:
     return Tally(count, a.mean + q * gap, std, a.histogram + b.histogram)
 
 
-@kernel()
-def _tally(times: Floats, edges: Floats) -> tuple[int, float, float, Ints]:
-    """The fields of a `Tally`. The squares are scaled by the largest time, lest they overflow."""
-    inside = np.empty(len(times))
-    count = 0
-    total = 0.0
-    largest = 1e-300
-    found = 0
-    for time in times:
-        if time < math.inf:
-            count += 1
-            total += time
-            largest = max(largest, time)
-            inside[np.uint64(found)] = time
-            found += (edges[0] <= time) & (time <= edges[-1])
-    histogram = np.zeros(len(edges) - 1, np.int64)
-    if count == 0:
-        return 0, math.nan, math.nan, histogram
-    mean = total / count
-    scale = 1 / largest
-    squares = 0.0
-    for time in times:
-        if time < math.inf:
-            squares += ((time - mean) * scale) ** 2
-
-    # Bisect for all times together: a lone search waits on each of its own steps.
-    index = np.zeros(found, np.uint64)
-    width = len(histogram)
-    while width > 1:
-        half = np.uint64(width // 2)
-        for k in range(found):
-            index[k] += half * np.uint64(edges[index[k] + half] <= inside[k])
-        width -= width // 2
-    for k in range(found):
-        histogram[index[k]] += 1
-    return count, mean, largest * math.sqrt(squares / count), histogram
+def _tally(times: Floats, edges: Floats) -> Tally:
+    finite = times[times < math.inf]
+    histogram, _ = np.histogram(finite, edges)
+    if len(finite) == 0:
+        return Tally(0, math.nan, math.nan, histogram)
+    unit = finite.max() or 1.0  # in which no square overflows
+    return Tally(len(finite), float(finite.mean()), float(unit * (finite / unit).std()), histogram)
