@@ -12,6 +12,7 @@ from paperlib.theory.distribution import DETECTION, Distribution
 from paperlib.theory.times import detection_solver
 
 _LOG_SMALLEST = math.log(1e-300)
+_SURELY_COUNTED = 1e-280  # a chance of never that keeps its digits, and dwarfs any outlier
 _CANCELS = 1e-3  # a difference this small beside its terms is found directly instead
 
 
@@ -63,6 +64,8 @@ class Law(Distribution):
     def _log_later(self, lower: Floats) -> Floats:
         """Of T > lower."""
         atom, _, never = self._parts
+        if never < _SURELY_COUNTED and not self._certain:
+            return np.asarray(self.logsf(lower))
         pending = self._logs(self._solver.log_pending, np.maximum(lower, 0))
         with np.errstate(divide="ignore"):
             return np.logaddexp(pending, np.log(np.where(lower < 0, atom + never, never)))

@@ -78,6 +78,26 @@ def test_far_tails_of_looks(dates):
     assert_allclose(pl.log_likelihood(binding(3), sensor, rows, threshold=4), right, rtol=1e-10)
 
 
+@pytest.mark.parametrize("looks", [200, 400])
+def test_a_run_may_be_missed_at_every_look_however_many_there_are(looks):
+    """The step up comes long before the first look."""
+    process, _ = one_step(50)
+    sensor = pl.Inspections(np.arange(1, looks + 1), sensitivity=0.99)
+    for given_up, misses in (looks - 1, looks - 1), (looks, looks), (np.inf, looks):
+        found = pl.log_likelihood(process, sensor, [given_up], censored=[True], threshold=1)
+        assert_allclose(found, misses * np.log(0.01), rtol=1e-10)
+
+
+@pytest.mark.parametrize("given_up", [5000, np.inf])
+def test_a_long_censored_run_has_fallen_into_a_trap_however_rare_that_is(given_up):
+    rates = np.zeros((4, 4))
+    rates[[0, 2], 1] = 1
+    rates[0, 2] = rates[2, 3] = 1e-200
+    process = pl.MarkovChain(rates, level=[0, 1, 0, 0])
+    found = pl.log_likelihood(process, pl.Sensor(1, 1), [given_up], censored=[True], threshold=1)
+    assert_allclose(found, 2 * np.log(1e-200), rtol=1e-10)
+
+
 def test_a_few_looks_of_very_many_keep_their_digits():
     """Both values of the cdf agree to twelve digits, so their difference would be noise."""
     rate, rows = 1e-13, [[1e13, 1e13 + 3e3]]
