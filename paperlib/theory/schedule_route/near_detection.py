@@ -5,7 +5,6 @@ rescaling the few runs that are left. If looks can miss, those may be the very r
 slipped past look after look, and have drifted beyond the cut.
 """
 
-import math
 from collections.abc import Callable
 from functools import cached_property
 
@@ -30,6 +29,8 @@ def scheduled_detection(problem: Problem, table: Timetable) -> ScheduledDetectio
 
 
 class _WithMisses(ScheduledDetection):
+    """Only looks can miss, and they have no density, so that needs no mending."""
+
     def __init__(self, near: Problem, whole: Problem) -> None:
         super().__init__(near)
         self._whole_problem = whole
@@ -43,11 +44,6 @@ class _WithMisses(ScheduledDetection):
         chance = self._passes.never(self.origin)
         return self._whole.never if chance and gmpy2.log(chance) < LOG_SMALLEST else chance
 
-    def log_density(self, t: Floats, negligible: float) -> Floats:
-        logs = super().log_density(t, negligible)
-        log_unit = math.log(self._watch.rate_unit)
-        return self._mended(logs, lambda law, few: law.log_density(t[few], negligible), log_unit)
-
     def log_pmf(self, t: Floats, negligible: float) -> Floats:
         logs = super().log_pmf(t, negligible)
         return self._mended(logs, lambda law, few: law.log_pmf(t[few], negligible))
@@ -60,8 +56,8 @@ class _WithMisses(ScheduledDetection):
         logs = super().log_between(lower, upper)
         return self._mended(logs, lambda law, few: law.log_between(lower[few], upper[few]))
 
-    def _mended(self, logs: Floats, curve: Curve, log_unit: float = 0.0) -> Floats:
-        rescaled = np.isfinite(logs) & (logs - log_unit < LOG_SMALLEST)
+    def _mended(self, logs: Floats, curve: Curve) -> Floats:
+        rescaled = np.isfinite(logs) & (logs < LOG_SMALLEST)
         if rescaled.any():
             logs[rescaled] = curve(self._whole, rescaled)
         return logs
