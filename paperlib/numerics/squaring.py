@@ -191,8 +191,8 @@ class DenseExponential(Squares):
         ticks = (remainder * self.clock)[:, None]
         total = term.copy()
         for order in range(1, self._jumps):
-            term = term @ jump
-            term *= ticks / (order * SCALE)
+            term = _product(term, jump)
+            term *= ticks / order
             total += term
             if order % 4 == 1 and not (term > 1e-18 * total).any():
                 break
