@@ -21,6 +21,7 @@ SCALE_BITS = 500
 SCALE = 2.0**SCALE_BITS
 LOG_SCALE = math.log(SCALE)
 FLUSHED = 1e-295  # a stored value below this is set to 0, since subnormal numbers are slow
+MOST_LOST = 1e-288  # of a stored value, to all the flushing in one step
 LOG_SMALLEST = -990.0  # 1e-430; a smaller chance may have lost digits to that flushing
 _SMALLEST_STORED = math.exp(LOG_SMALLEST + LOG_SCALE)
 

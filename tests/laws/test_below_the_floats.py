@@ -182,3 +182,50 @@ def test_chances_below_the_floats_add_up_over_many_periods(
     logs = stats.binom.logpmf(np.arange(threshold, 91), 90, lam / (1 + lam))
     expected = np.exp(logs - np.logaddexp.reduce(logs))
     assert_allclose(found[threshold:], expected, rtol=1e-9, atol=1e-305)
+
+
+def chain_with_a_hiding_place():
+    """Two steps against the odds lead from level 1 to a state that lasts a million looks."""
+    rates = np.zeros((3, 3))
+    rates[0, 1] = rates[1, 2] = 1e-300
+    rates[1, 0] = 50
+    rates[2, 0] = 1e-6
+    return pl.MarkovChain(rates, level=[1, 0, 0])
+
+
+@pytest.mark.parametrize(
+    "sensor",
+    [
+        pl.PeriodicSensor.snapshots(1, offset=1, sensitivity=0.99),
+        pl.Inspections(np.arange(1, 1001), sensitivity=0.99),
+    ],
+)
+@pytest.mark.parametrize("looks", [300, 400, 900])
+def test_a_state_that_underflowed_is_not_forgotten_when_it_outlasts_the_rest(sensor, looks):
+    """Its chance is about 1e-602, which is less than that of 300 misses but more than of 400."""
+    T = pl.first_detection(chain_with_a_hiding_place(), sensor, threshold=1)
+    assert_allclose(T.logsf(100.5), 100 * np.log(0.01), rtol=1e-9)
+    with pytest.raises(pl.AccuracyError, match="too small even for logsf"):
+        T.logsf(looks + 0.5)
+
+
+@pytest.mark.parametrize("most_dense", [2500, 0])
+@pytest.mark.parametrize("rate", [1e-100, 1e-165, 1e-200, 1e-290])
+def test_a_jump_may_come_in_a_sleep_however_short_that_is_beside_its_wait(
+    rate, most_dense, monkeypatch
+):
+    """Two sleeps pass on average before the alarm, and the run may fall for good in each."""
+    monkeypatch.setattr(costs, "MAX_DENSE", most_dense)
+    process = pl.BirthDeath([0, 0], [0, rate])
+    T = pl.first_detection(process, snapshots_from(1), threshold=1, start=1)
+    assert_allclose(T.sf(np.inf), 2 * rate, rtol=1e-9)
+
+
+@pytest.mark.parametrize("most_dense", [2500, 0])
+@pytest.mark.parametrize("t", [1e-100, 1e-165, 1e-200, 1e-290])
+def test_so_may_a_crossing_in_the_first_instant(t, most_dense, monkeypatch):
+    monkeypatch.setattr(costs, "MAX_DENSE", most_dense)
+    process = pl.BirthDeath([1, 0], [0, 1])
+    look = pl.PeriodicSensor.snapshots(1, offset=t)
+    for sensor in look, pl.PeriodicSensor(1, 1), pl.Inspections([t, 1]):
+        assert_allclose(pl.first_detection(process, sensor, threshold=1).cdf(t), t, rtol=1e-9)

@@ -54,32 +54,33 @@ class LumpedChain(Squares):
         wells, _ = self.whole_steps(wells, periods)
         return Scaled(wells[:, _WELLS]) @ self._shapes, Scaled(wells[:, _TAKEN])
 
-    def far_after(self, row: Scaled, periods: Floats) -> tuple[Scaled, Floats]:
+    def far_after(self, row: Scaled, periods: Floats, lost: float) -> tuple[Scaled, Floats]:
         """The row after each number of periods, divided by a factor, and the logs of the factors.
 
         Once little is left of a square of the matrix, it is rescaled too, and squared by itself.
+        Wherever a chance may have underflown, `lost` is added to it.
         """
-        wells = np.tile((row @ self._entering).stored, (len(periods), 1))
+        wells = np.tile((row @ self._entering).stored + lost, (len(periods), 1))
         logs = np.zeros(len(periods))
-        square = self._matrix[_WELLS, _WELLS]
+        square = self._matrix[_WELLS, _WELLS] + lost
         log_square = 0.0
         rescaled = False
         for digit in range(math.frexp(periods.max())[1]):
             odd = np.floor(np.ldexp(periods, -digit)) % 2 == 1
             later = wells[odd] @ square
             sizes = np.maximum(later.max(axis=1, initial=0), FLUSHED)
-            wells[odd] = later / sizes[:, None] * SCALE
+            wells[odd] = later / sizes[:, None] * SCALE + lost
             logs[odd] += log_square + np.log(sizes) - 2 * LOG_SCALE
 
             rescaled = rescaled or square.max() < _LITTLE_LEFT * SCALE
             if rescaled:
                 square = square @ square
                 size = max(square.max(), FLUSHED)
-                square = square / size * SCALE
+                square = square / size * SCALE + lost
                 log_square = 2 * (log_square - LOG_SCALE) + math.log(size)
             else:
                 squares, _ = self.up_to(2.0 ** (digit + 1))
-                square = squares[-1][_WELLS, _WELLS]
+                square = squares[-1][_WELLS, _WELLS] + math.ldexp(lost, digit + 1)
         return Scaled(wells) @ self._shapes, logs
 
     def before(self, column: Scaled, periods: int) -> Scaled:

@@ -62,13 +62,13 @@ class Powers:
                 taken[late] += rows @ self.taken_within(lumped.begin)
         return later, taken
 
-    def far_after(self, row: Scaled, periods: Floats) -> tuple[Scaled, Floats]:
+    def far_after(self, row: Scaled, periods: Floats, lost: float) -> tuple[Scaled, Floats]:
         """The row after so many periods that it would underflow: its shape, and a log factor."""
         lumped = self._lumped(lambda _: False)
         assert lumped is not None
         if lumped.begin > periods.min():  # then the chances fall too fast to wait for it
             lumped = self._every_state
-        return lumped.far_after(row, periods - lumped.begin)
+        return lumped.far_after(row, periods - lumped.begin, lost)
 
     def before(self, column: Scaled, periods: int) -> Scaled:
         """M^periods · column."""

@@ -11,10 +11,16 @@ import gmpy2
 import numpy as np
 
 from paperlib._support.checks import Floats, Mask, Number
-from paperlib.numerics.scaled import Scaled
+from paperlib.numerics.scaled import LOG_SMALLEST, MOST_LOST, Scaled
 from paperlib.system.problem import Problem
 from paperlib.system.timetable import Timetable
-from paperlib.theory.schedule_route.passes import NO_SUPPORT, Origin, Passes, Undetected
+from paperlib.theory.schedule_route.passes import (
+    NO_SUPPORT,
+    Origin,
+    Passes,
+    Undetected,
+    bounds_agree,
+)
 from paperlib.theory.schedule_route.watch import watch_of
 
 _LITTLE_LEFT = 1e-3  # of a row, which is then rescaled
@@ -34,6 +40,18 @@ class _Ledger(NamedTuple):
     log_factors: Floats
     log_alarms: Floats
     log_never: float
+
+    @property
+    def logs(self) -> Floats:
+        """Of all outcomes."""
+        return np.append(self.log_alarms, self.log_never)
+
+    @property
+    def rests_on_rescaling(self) -> bool:
+        """Whether plain rows would have lost the chance of some outcome."""
+        if self.log_never > math.log(_LITTLE_LEFT):
+            return False
+        return bool((self.logs[self.logs > -np.inf] < LOG_SMALLEST).any())
 
 
 class ListedPasses(Passes):
@@ -57,7 +75,12 @@ class ListedPasses(Passes):
 
     def origin_of(self, start: Scaled, waking: int = 0) -> Origin:
         """It follows the windows to the end, since every question needs them all."""
-        ledger = self._follow(start, self.sleeps[waking:])
+        sleeps = self.sleeps[waking:]
+        ledger = self._follow(start, sleeps)
+        if ledger.rests_on_rescaling:
+            most = self._follow(start, sleeps, lost=MOST_LOST)
+            if not bounds_agree(ledger.logs, most.logs).all():
+                ledger = self._follow(start, sleeps, little=0.0)
         origin = Origin(ledger.rows[:1] if len(ledger.rows) else start[None], waking)
         self._ledgers[origin.rows.key(), waking] = ledger
         return origin
@@ -65,7 +88,10 @@ class ListedPasses(Passes):
     def _ledger(self, origin: Origin) -> _Ledger:
         return self._ledgers[origin.rows.key(), origin.waking]
 
-    def _follow(self, row: Scaled, sleeps: Floats) -> _Ledger:
+    def _follow(
+        self, row: Scaled, sleeps: Floats, lost: float = 0.0, little: float = _LITTLE_LEFT
+    ) -> _Ledger:
+        """A row is rescaled once `little` is left. Each sleep adds `lost` to its chances."""
         watch = self.watch
         rows = Scaled.zeros(len(sleeps), watch.rates.size)
         log_factors = np.zeros(len(sleeps))
@@ -73,11 +99,13 @@ class ListedPasses(Passes):
         everywhere = np.ones(len(row))
         for number, sleep in enumerate(watch.asleep.in_turn(sleeps)):
             row = sleep(row)
+            if lost:
+                row += Scaled(lost * np.append(everywhere[:-1], watch.can_be_lost))
             rows[number] = row
             log_factors[number] = log_factor
             row = self.whole_window(row) * watch.miss
             left = row.plain().dot(everywhere)
-            if 0 < left < _LITTLE_LEFT:
+            if 0 < left < little:
                 row = row / left
                 log_factor += math.log(left)
 
@@ -88,7 +116,7 @@ class ListedPasses(Passes):
         log_never = float((row @ everywhere).trusted_log()) + log_factor
         return _Ledger(rows, log_factors, log_alarms, log_never)
 
-    def forward(self, origin: Origin, counts: Floats, *, rescaled: bool = False) -> Undetected:
+    def forward(self, origin: Origin, counts: Floats, lost: float | None = None) -> Undetected:
         rows, log_factors, log_alarms, _ = self._ledger(origin)
         which = counts.astype(int) - origin.waking
         log_earlier = np.logaddexp.accumulate(np.concatenate([[-np.inf], log_alarms]))

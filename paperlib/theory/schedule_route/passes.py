@@ -15,7 +15,7 @@ import numpy as np
 
 from paperlib._support.checks import Floats, Ints, Mask, Number
 from paperlib.numerics.quadrature import doubling_edges, log_integrals
-from paperlib.numerics.scaled import LOG_SMALLEST, Scaled
+from paperlib.numerics.scaled import LOG_SMALLEST, MOST_LOST, Scaled
 from paperlib.system.timetable import Timetable
 from paperlib.theory.schedule_route.watch import Watch
 
@@ -65,6 +65,14 @@ class Instants(NamedTuple):
         return Instants(*(part[some] for part in self))
 
 
+def bounds_agree(least: Floats, most: Floats) -> Mask:
+    """Whether the logarithms from rescaled rows are the same, whatever underflow took from those.
+
+    A state whose chance underflowed beside the others may outlast them, and so dominate in the end.
+    """
+    return np.isclose(least, most, rtol=1e-10)
+
+
 class Passes(ABC):
     """A process under a timetable. Times are given by the number of a waking and a phase >= 0."""
 
@@ -75,8 +83,11 @@ class Passes(ABC):
     # Whole cycles, which a repeating and a listed timetable sum in different ways.
 
     @abstractmethod
-    def forward(self, origin: Origin, counts: Floats, *, rescaled: bool = False) -> Undetected:
-        """The chances just before some wakings. If `rescaled`, the rows must not underflow."""
+    def forward(self, origin: Origin, counts: Floats, lost: float | None = None) -> Undetected:
+        """The chances just before some wakings.
+
+        Given `lost`, the rows must be rescaled, with that much added to what may have underflown.
+        """
 
     @abstractmethod
     def backward(self, column: Scaled, count: int, last: int) -> Scaled:
@@ -204,7 +215,9 @@ class Passes(ABC):
             shrunk = before.rows[:, :-1].sum(axis=1).log()[before.which] < _LOG_SHRUNK
             far = (logs == -np.inf) & shrunk & (counts > origin.waking)
             if far.any():
-                logs[far] = curve(self.forward(origin, counts[far], rescaled=True), arguments[far])
+                least = curve(self.forward(origin, counts[far], 0.0), arguments[far])
+                most = curve(self.forward(origin, counts[far], MOST_LOST), arguments[far])
+                logs[far] = np.where(bounds_agree(least, most), least, -np.inf)
         return logs
 
     # Within one window.

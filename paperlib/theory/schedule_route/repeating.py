@@ -42,13 +42,13 @@ class RepeatingPasses(Passes):
         self._period = Period(window, table.on, watch.alarm, watch.asleep, table.off)
         self.powers = Powers(self._period)
 
-    def forward(self, origin: Origin, counts: Floats, *, rescaled: bool = False) -> Undetected:
+    def forward(self, origin: Origin, counts: Floats, lost: float | None = None) -> Undetected:
         periods = counts - origin.waking
         which = np.arange(len(periods))
         if len(origin.rows) == 1:  # then times in one period share their row
             periods, which = np.unique(periods, return_inverse=True)
-        if rescaled:
-            rows, log_factors = self.powers.far_after(origin.rows[0], periods)
+        if lost is not None:
+            rows, log_factors = self.powers.far_after(origin.rows[0], periods, lost)
             log_earlier = np.full(len(periods), np.nan)  # no curve that is so small needs it
         else:
             rows, earlier = self.powers.after(origin.rows, periods)
