@@ -30,6 +30,14 @@ def test_the_inline_generator_is_numpys_sfc64():
         assert word == int(expected)
 
 
+@pytest.mark.parametrize("count", [1, 3, 2**31 + 1, 2**32 - 1])
+def test_the_wide_product_is_exact(count):
+    words = np.append(np.random.SFC64(7).random_raw(100), np.iinfo(np.uint64).max)
+    high, low = kernels._wide_product(words, np.uint64(count))
+    expected = [divmod(word * count, 2**64) for word in words.tolist()]
+    assert list(zip(high.tolist(), low.tolist(), strict=True)) == expected
+
+
 def test_alias_tables_hold_their_weights():
     rng = np.random.default_rng(1)
     rows = [10 ** rng.uniform(-12, 0, k) * (rng.random(k) < 0.8) for k in (5, 40, 300)]
