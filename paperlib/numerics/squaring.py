@@ -28,8 +28,6 @@ _SQUARES_AT_ONCE = 8  # between two looks at whether anything still moves
 _JUMPS_PER_STEP = 2.0
 _MOST_JUMPS = 288  # in one step; 2^j / j! has left the range of scaled floats by then
 _BLOCK = 6  # a series of _BLOCK² terms takes 2 _BLOCK products, by Paterson and Stockmeyer's rule
-_ORDERS = np.arange(_BLOCK**2).reshape(_BLOCK, _BLOCK)
-_FACTORIALS = np.maximum(_ORDERS, 1.0).cumprod().reshape(_BLOCK, _BLOCK)
 _RECIPROCALS = 1 / np.arange(1, _MOST_JUMPS)[:, None]
 _UNSCALE = np.array(1 / SCALE)  # NumPy would convert a plain float at every product
 
@@ -170,17 +168,17 @@ class DenseExponential(Squares):
         longest = max(float(t.max()), self._step)
         halvings = math.ceil(math.log2(self._jumps / 6))
         halvings += math.ceil(math.log2(longest) - math.log2(self._step))
-        ticks = np.ldexp(t, -halvings) * self.clock
+        poisson = self._poisson(np.ldexp(t, -halvings), _BLOCK**2)
 
         # Horner's rule in P⁶, whose coefficients are blocks of six terms of the series.
-        weights = ticks[:, None] ** _ORDERS[:, None] / _FACTORIALS[:, None]
-        blocks = weights @ self._powers.reshape(_BLOCK, -1)
+        weights = poisson.reshape(_BLOCK, _BLOCK, -1).swapaxes(1, 2).reshape(-1, _BLOCK)
+        blocks = _product(weights, self._powers.reshape(_BLOCK, -1))
         *lower_blocks, matrices = blocks.reshape(_BLOCK, -1, self.size)
         for block in reversed(lower_blocks):
             matrices = block + _product(matrices, self._block_of_jumps)
 
         matrices = matrices.reshape(len(t), self.size, self.size)
-        for _ in range(halvings):  # to restore the sums also supplies the factor exp(-clock t)
+        for _ in range(halvings):
             matrices = self._squared(matrices)
         return matrices
 
@@ -217,7 +215,7 @@ class DenseExponential(Squares):
         """Σ P(j jumps in t) row Pʲ weights, for each row and its time."""
         count = _SLICE // self._jumps
         parts = [slice(begin, begin + count) for begin in range(0, len(rows), count)]
-        poissons = [self._poisson(t[part]) for part in parts]
+        poissons = [self._poisson(t[part], self._jumps) for part in parts]
         values = np.empty((len(rows), weights.shape[1]))
         for column, weight in enumerate(weights.T):
             after_jumps = self._after_jumps(weight)
@@ -226,12 +224,12 @@ class DenseExponential(Squares):
                 values[part, column] = np.einsum("jt,jt->t", poisson, by_jumps)
         return values
 
-    def _poisson(self, t: Floats) -> Floats:
+    def _poisson(self, t: Floats, terms: int) -> Floats:
         """Entry (j, n) is the chance of j jumps in the time t[n]."""
         ticks = t * self.clock
-        poisson = np.empty((self._jumps, len(t)))
+        poisson = np.empty((terms, len(t)))
         poisson[0] = SCALE * np.exp(-ticks)
-        np.multiply(_RECIPROCALS[: self._jumps - 1], ticks, out=poisson[1:])
+        np.multiply(_RECIPROCALS[: terms - 1], ticks, out=poisson[1:])
         return np.multiply.accumulate(poisson, out=poisson)
 
     def _after_jumps(self, weight: Floats) -> Floats:

@@ -229,3 +229,13 @@ def test_so_may_a_crossing_in_the_first_instant(t, most_dense, monkeypatch):
     look = pl.PeriodicSensor.snapshots(1, offset=t)
     for sensor in look, pl.PeriodicSensor(1, 1), pl.Inspections([t, 1]):
         assert_allclose(pl.first_detection(process, sensor, threshold=1).cdf(t), t, rtol=1e-9)
+
+
+@pytest.mark.parametrize("most_dense", [2500, 0])
+@pytest.mark.parametrize(("steps", "t"), [(2, 1e-160), (2, 1e-190), (5, 1e-64), (30, 1e-12)])
+def test_and_so_may_several_jumps(steps, t, most_dense, monkeypatch):
+    monkeypatch.setattr(costs, "MAX_DENSE", most_dense)
+    process = pl.BirthDeath([1] * steps + [0], [0] * (steps + 1))
+    for sensor in pl.PeriodicSensor.snapshots(t), pl.Inspections([t, 1]):
+        T = pl.first_detection(process, sensor, threshold=steps)
+        assert_allclose(T.logcdf(t), stats.poisson.logpmf(steps, t), rtol=1e-12)
