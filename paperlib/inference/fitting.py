@@ -282,10 +282,9 @@ def log_likelihood(
     an alarm at a look.
 
     It keeps its digits where those chances are far too small for a float, and is -inf if the model
-    rules a run out. Under a schedule, it raises `AccuracyError` if the result rests on a chance
-    that is under 1e-400 of the others in its period. It refuses the same times as `fit`, as far as
-    it can tell with no fit: a grid counts as coarse if half its step exceeds the standard error of
-    the mean time.
+    rules a run out. Under a schedule, it raises `AccuracyError` where underflow may have hurt a
+    chance below 1e-400. It refuses the same times as `fit`, as far as it can tell with no fit: a
+    grid counts as coarse if half its step exceeds the standard error of the mean time.
 
     Args:
         process: A `BirthDeath` or any `MarkovChain`; with `groups`, it may be a dict by label.

@@ -86,6 +86,10 @@ class Law(Distribution):
             cancels = (share < _CANCELS) & (larger > -np.inf) & (begin < upper)
             if cancels.any():
                 logs[cancels] = solver.log_between(begin[cancels], upper[cancels])
+
+            # Below the floor, only the late tail is followed, and only if neither end is lost.
+            followed = ~early & (smaller > -np.inf)
+            logs[(logs < solver.log_floor) & ~followed] = -np.inf
             return np.logaddexp(logs, np.log(np.where(lower < 0, atom, 0)))
 
     def _logs(self, curve: Callable[[Floats, float], Floats], t: Floats) -> Floats:

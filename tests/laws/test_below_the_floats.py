@@ -239,3 +239,35 @@ def test_and_so_may_several_jumps(steps, t, most_dense, monkeypatch):
     for sensor in pl.PeriodicSensor.snapshots(t), pl.Inspections([t, 1]):
         T = pl.first_detection(process, sensor, threshold=steps)
         assert_allclose(T.logcdf(t), stats.poisson.logpmf(steps, t), rtol=1e-12)
+
+
+def likelihood_of_several_looks(looks_from, first, skipped, count):
+    """The value for an alarm at one of `count` looks in a row, and the right one."""
+    lower = first + skipped - 0.5
+    rows = [[lower, lower + count]]
+    right = np.log(0.5 * RATIO**skipped * (1 - RATIO**count) / (1 - RATIO)) - first
+    return pl.log_likelihood(DECAY, looks_from(first), rows, threshold=1, start=1), right
+
+
+@pytest.mark.parametrize("looks_from", [snapshots_from, inspections_from])
+@pytest.mark.parametrize("first", [700, 900])
+def test_the_chances_of_several_rare_looks_add_up(looks_from, first):
+    assert_allclose(*likelihood_of_several_looks(looks_from, first, 1, 2), rtol=1e-12)
+
+
+@pytest.mark.parametrize(
+    "looks",
+    [(inspections_from, 980, 0, 30), (inspections_from, 985, 0, 40), (snapshots_from, 988, 1, 2)],
+)
+def test_unless_some_of_them_have_underflown(looks):
+    with pytest.raises(pl.AccuracyError, match="use a PhaseTypeSensor"):
+        likelihood_of_several_looks(*looks)
+
+
+@pytest.mark.parametrize("t", [10.25, 930.25, *np.arange(493, 497) + 0.25])
+def test_a_tail_beside_a_trap_keeps_its_digits_all_the_way_down(t):
+    """A run leaves level 1 at the rate 2, and half of the runs go up."""
+    process = pl.BirthDeath([0, 1, 0], [0, 1, 0])
+    rows = [[t, t + 2]]
+    found = pl.log_likelihood(process, pl.PeriodicSensor(0.5, 0.5), rows, threshold=2, start=1)
+    assert_allclose(found, np.log(0.5 * (1 - np.exp(-4))) - 2 * t, rtol=1e-12)

@@ -17,6 +17,7 @@ from paperlib._support.checks import Floats, Ints, Mask, Number
 from paperlib.numerics.quadrature import doubling_edges, log_integrals
 from paperlib.numerics.scaled import LOG_SMALLEST, MOST_LOST, Scaled
 from paperlib.system.timetable import Timetable
+from paperlib.theory.schedule_route.solver import LOG_FLOOR
 from paperlib.theory.schedule_route.watch import Watch
 
 NO_SUPPORT = (math.inf, 0.0)  # the first and the last time of an alarm, if none can come
@@ -208,12 +209,12 @@ class Passes(ABC):
         arguments: Floats,
         negligible: float,
     ) -> Floats:
-        """A curve, found again from rescaled rows wherever it has underflown and yet matters."""
+        """A curve, found again from rescaled rows wherever it nears underflow and yet matters."""
         before = self.forward(origin, counts)
         logs = curve(before, arguments)
         if negligible < LOG_SMALLEST and origin.rows.any():
             shrunk = before.rows[:, :-1].sum(axis=1).log()[before.which] < _LOG_SHRUNK
-            far = (logs == -np.inf) & shrunk & (counts > origin.waking)
+            far = (logs < LOG_FLOOR) & shrunk & (counts > origin.waking)
             if far.any():
                 least = curve(self.forward(origin, counts[far], 0.0), arguments[far])
                 most = curve(self.forward(origin, counts[far], MOST_LOST), arguments[far])
