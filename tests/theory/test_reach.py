@@ -79,14 +79,27 @@ def log_likelihood(process, sensor):
     return pl.log_likelihood(process, sensor, [6000], threshold=1)
 
 
-@pytest.mark.parametrize("late_logarithm", [log_survival, log_likelihood])
-def test_the_few_runs_that_slip_past_every_look_may_go_beyond_the_cut(late_logarithm, monkeypatch):
+def log_likelihood_of_two_looks(process, sensor):
+    return pl.log_likelihood(process, sensor, [[6000, 6000 + 2 * sensor.off]], threshold=1)
+
+
+@pytest.mark.parametrize(
+    ("late_logarithm", "sensor"),
+    [
+        (log_survival, SNAPSHOTS(1, sensitivity=0.99)),
+        (log_likelihood, SNAPSHOTS(1, sensitivity=0.99)),
+        # These looks take so small a share that their chance is not found by subtraction.
+        (log_likelihood_of_two_looks, SNAPSHOTS(2**-14, sensitivity=3e-4)),
+    ],
+)
+def test_the_few_runs_that_slip_past_every_look_may_go_beyond_the_cut(
+    late_logarithm, sensor, monkeypatch
+):
     """Past level 400 there is a way home, where no look can ring."""
     rates = sparse.diags_array([np.full(600, 0.1)], offsets=[1]).tolil()
     rates[0, 1] = 50
     rates[1:, 0] = np.where(np.arange(1, 601) > 400, 1, 1e-300)[:, None]
     process = pl.MarkovChain(rates.tocsr())
-    sensor = SNAPSHOTS(1, sensitivity=0.99)
     assert kept_states(process, sensor, 1) < 400
     found = late_logarithm(process, sensor)
     monkeypatch.setattr(reach, "_FEW_STATES", np.inf)
